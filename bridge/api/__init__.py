@@ -1,0 +1,1 @@
+"""The types that adapters are written against, offered through `bridge.plugin`."""

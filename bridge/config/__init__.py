@@ -1,0 +1,1 @@
+"""Site and mapping files: reading, checking and resolving them."""

@@ -1,0 +1,1 @@
+"""The running bridge: polling, ageing, the write path and reload."""

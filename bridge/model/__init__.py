@@ -1,0 +1,1 @@
+"""The tag model: what adapters fill and outputs show. It imports nothing else of ours."""

@@ -1,0 +1,102 @@
+"""Finding a unit by the way people type it, and converting between two."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from difflib import get_close_matches
+from fractions import Fraction
+from functools import lru_cache
+
+from bridge.model.errors import InvalidValue
+from bridge.model.unit_table import KINDS
+
+CUSTOM_PREFIX = "custom:"
+CUSTOM_CODE = 9999
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Unit:
+    """One object for each unit, so `is` compares them."""
+
+    symbol: str
+    kind: str
+    code: int
+    unece: str = ""
+    factor: Fraction = Fraction(1)
+    offset: Fraction = Fraction(0)
+
+    def __str__(self) -> str:
+        return self.symbol
+
+    def __repr__(self) -> str:
+        return f"unit({self.symbol!r})"
+
+
+_PLAIN = str.maketrans("²³₂µμ", "232uu", "°º _()@")
+
+
+def _plain(text: str) -> str:
+    return text.translate(_PLAIN) or text.strip()
+
+
+def _folded(text: str) -> str:
+    lower = _plain(text).lower()
+    return lower.replace("deg", "") or lower
+
+
+UNITS: dict[str, Unit] = {}
+_BY_SPELLING: dict[str, Unit] = {}
+_BY_FOLDED_SPELLING: dict[str, set[Unit]] = defaultdict(set)
+for _kind, _rows in KINDS.items():
+    for _row in _rows:
+        _unit = Unit(_row.symbol, _kind, _row.code, _row.unece, Fraction(_row.factor), Fraction(_row.offset))
+        UNITS[_row.symbol] = _unit
+        for _spelling in (_row.symbol, *_row.aliases.split()):
+            _BY_SPELLING[_plain(_spelling)] = _unit
+            _BY_FOLDED_SPELLING[_folded(_spelling)].add(_unit)
+
+
+def unit(text: str) -> Unit:
+    """The unit that `text` names. Case counts only where it tells two units apart (mPa, MPa)."""
+    if text.startswith(CUSTOM_PREFIX) and (label := text.removeprefix(CUSTOM_PREFIX).strip()):
+        return custom_unit(label)
+    if found := _BY_SPELLING.get(_plain(text)):
+        return found
+    folded = _folded(text)
+    candidates = _BY_FOLDED_SPELLING.get(folded, set())
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    if "h2o" in folded or folded.endswith("wc"):
+        stem = folded.replace("wc", "h2o")
+        candidates = {each for each in UNITS.values() if _folded(each.symbol).startswith(stem)}
+    if candidates:
+        choices = " or ".join(sorted(each.symbol for each in candidates))
+        raise InvalidValue(f"the unit {text!r} is ambiguous; write {choices}")
+    close = get_close_matches(folded, _BY_FOLDED_SPELLING, n=1)
+    hint = f"did you mean {min(map(str, _BY_FOLDED_SPELLING[close[0]]))}? Or " if close else ""
+    raise InvalidValue(
+        f"unknown unit {text!r}; {hint}write {CUSTOM_PREFIX}{text} for a label that never converts"
+    )
+
+
+@lru_cache(maxsize=1024)
+def custom_unit(label: str) -> Unit:
+    """A unit that the table lacks. It is shown as it is and converts to nothing else."""
+    return Unit(label, CUSTOM_PREFIX + label, CUSTOM_CODE)
+
+
+@lru_cache(maxsize=1024)
+def conversion(source: Unit, target: Unit) -> tuple[float, float]:
+    """(factor, offset) such that a value in `target` is value * factor + offset."""
+    if source.kind != target.kind:
+        raise InvalidValue(f"{source} ({source.kind}) cannot be converted to {target} ({target.kind})")
+    return float(source.factor / target.factor), float((source.offset - target.offset) / target.factor)
+
+
+def linear(value: float, factor: float, offset: float) -> float:
+    """value * factor + offset, without the noise that binary arithmetic leaves in the last digits."""
+    result = value * factor + offset
+    return float(f"{round(result, 11) if offset else result:.14g}")
+
+
+def convert(value: float, source: Unit, target: Unit) -> float:
+    return value if source is target else linear(value, *conversion(source, target))

@@ -1,0 +1,1 @@
+"""The outputs. They see only the tag model."""

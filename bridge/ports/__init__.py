@@ -1,0 +1,1 @@
+"""Ports: one owner for each line, which runs one exchange at a time."""

@@ -1,0 +1,1 @@
+"""The shipped mapping files and the demo's site file."""
