@@ -1,9 +1,75 @@
 """The site file's `opcua:` section."""
 
-from bridge.api.fields import Section
-from bridge.config.fields import Endpoint, Listen
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from bridge.api.fields import Section, Size
+from bridge.config.fields import Endpoint, FilePath, Listen
+from bridge.config.users import Users
+
+_ADVERTISED = re.compile(r"(?P<host>[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(:(?P<port>[0-9]{1,5}))?")
+
+
+def _host_and_port(text: str) -> str:
+    match = _ADVERTISED.fullmatch(text)
+    if not match or not 0 < int(match["port"] or 1) < 65536:
+        raise ValueError(f"{text!r} is not a host; write a name or an address, with :port if that differs")
+    return text
+
+
+def _existing(path: Path) -> Path:
+    try:
+        with path.open("rb"):
+            return path
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+
+
+ExistingFile = Annotated[FilePath, AfterValidator(_existing)]
 
 
 class OpcuaSettings(Section):
     listen: Listen = Endpoint("127.0.0.1", 4840)
     """The address of the OPC UA server."""
+    advertise: Annotated[str, AfterValidator(_host_and_port)] | None = None
+    """The host, or host:port, that clients are told to connect to, behind NAT or in a container."""
+    allow_insecure: bool | None = None
+    """Serve clients that have no certificate and no encryption. The default is true on loopback alone."""
+    allow_anonymous: bool = True
+    """Let a client read without logging in as a user. It can never write."""
+    users: Users = Field(default_factory=dict)
+    """Who may log in, by name."""
+    certificate: ExistingFile | None = None
+    """The plant's own server certificate, PEM or DER. Without it the bridge makes one."""
+    private_key: ExistingFile | None = None
+    """The RSA key of `certificate`, PEM or DER, with no passphrase."""
+    history: int = Field(1000, ge=0, le=1_000_000)
+    """How many recent values of each live tag are kept in memory for HistoryRead. 0 keeps none."""
+    max_sessions: int = Field(250, ge=1, le=10_000)
+    """Sessions at one time."""
+    max_subscriptions: int = Field(1000, ge=1, le=100_000)
+    """Subscriptions of all sessions together."""
+    max_monitored_items: int = Field(100_000, ge=1, le=10_000_000)
+    """Monitored items of all sessions together."""
+    max_message_size: Size = Field(4 * 2**20, ge=2**16, le=2**26)
+    """The largest request."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.certificate is None) != (self.private_key is None):
+            raise ValueError("`certificate` and `private_key` go together; give both, or neither")
+        if not self.allow_anonymous and not self.users:
+            raise ValueError("nobody could log in; add `users`, or remove `allow_anonymous: false`")
+        return self
+
+    @property
+    def serves_insecure(self) -> bool:
+        return self.listen.is_loopback if self.allow_insecure is None else self.allow_insecure
+
+    @property
+    def advertised(self) -> Endpoint | None:
+        match = _ADVERTISED.fullmatch(self.advertise or "")
+        return Endpoint(match["host"].strip("[]"), int(match["port"] or self.listen.port)) if match else None
