@@ -1,0 +1,114 @@
+"""Carries a query to one unit and returns its reply, and no other query's."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
+
+from adapters.modbus import codec
+from adapters.modbus.codec import MBAP_SIZE, Query
+from bridge.plugin import BadReply, Line, LineSettings, NoReply, Request
+
+# A reply counts as lost for good once this many later tries have gone unanswered too.
+MAX_OUTSTANDING = 64
+
+
+class Channel(Protocol):
+    async def ask(self, query: Query, markers: Sequence[Query]) -> bytes:
+        """The reply's data. `markers` are harmless queries whose replies look unlike this one's."""
+
+
+class TcpChannel:
+    """A reply repeats its request's transaction number, so a late one is simply passed over."""
+
+    def __init__(self, line: Line, unit: int) -> None:
+        self._line = line
+        self._unit = unit
+        self._numbers: Iterator[int] = line.shared.setdefault("modbus.transactions", itertools.count(1))
+
+    async def ask(self, query: Query, markers: Sequence[Query]) -> bytes:
+        request = codec.TCP.encode(query.pdu, self._unit, next(self._numbers) & 0xFFFF)
+
+        def match(frame: bytes) -> bytes | None:
+            if frame[:2] != request[:2]:
+                return None
+            pdu = frame[MBAP_SIZE:]
+            if frame[MBAP_SIZE - 1] != self._unit or not query.answered_by(pdu):
+                raise BadReply(f"{frame[:16].hex(' ')} does not answer {request[:16].hex(' ')}")
+            return pdu
+
+        return query.data(await self._line.exchange(Request(request, match, harmless=query.reads)))
+
+
+def frame_gap(settings: LineSettings) -> float:
+    """The quiet time between RTU frames (Modbus over serial line 1.02, section 2.5.1.1)."""
+    return max(3.5 * settings.byte_time, 0.00175)
+
+
+class RtuChannel:
+    """An RTU reply shows only its unit, function and length. But a unit answers in the order it is asked.
+
+    So this keeps the tries whose replies may still come. While one of them could be taken for the next
+    query's, it asks for a marker instead: once that is answered, no earlier reply is on its way.
+    """
+
+    def __init__(self, line: Line, unit: int) -> None:
+        self._line = line
+        self._unit = unit
+        self._marker = 0
+        # On the port, so that it outlasts this driver.
+        self._outstanding: deque[Query] = line.shared.setdefault(
+            f"modbus.outstanding.{unit}", deque(maxlen=MAX_OUTSTANDING)
+        )
+
+    async def ask(self, query: Query, markers: Sequence[Query]) -> bytes:
+        # Each answered marker settles at least the oldest try, so this ends.
+        while any(_alike(query, earlier) for earlier in self._outstanding):
+            try:
+                await self._exchange(markers[self._marker % len(markers)])
+            except (NoReply, BadReply):
+                self._marker += 1  # the device may be one that ignores what it does not support
+                raise
+        return query.data(await self._exchange(query))
+
+    async def _exchange(self, query: Query) -> bytes:
+        line = self._line
+        request = codec.RTU.encode(query.pdu, self._unit, 0)
+        unanswered = line.unanswered
+        try:
+            pdu = await line.exchange(
+                Request(
+                    request, self._matcher(query, request), harmless=query.reads, gap=frame_gap(line.settings)
+                )
+            )
+        except (NoReply, BadReply):
+            self._outstanding.extend([query] * (line.unanswered - unanswered))
+            raise
+        except BaseException:  # cancelled, perhaps with a try under way
+            self._outstanding.extend([query] * (line.unanswered - unanswered + 1))
+            raise
+        self._outstanding.extend([query] * (line.unanswered - unanswered + 1))
+        # The reply may be that of the oldest try that it fits. Only the tries up to there are surely over.
+        while not self._outstanding.popleft().answered_by(pdu):
+            pass
+        return pdu
+
+    def _matcher(self, query: Query, request: bytes) -> Callable[[bytes], bytes | None]:
+        def match(frame: bytes) -> bytes | None:
+            pdu = codec.rtu_pdu(frame, self._unit)
+            # The echo of a read of bits can pass for its reply.
+            if pdu is None or (frame == request and query.head != query.pdu):
+                return None
+            if query.answered_by(pdu):
+                return pdu
+            if any(earlier.answered_by(pdu) for earlier in self._outstanding):
+                return None
+            raise BadReply(f"{frame[:16].hex(' ')} does not answer {request[:16].hex(' ')}")
+
+        return match
+
+
+def _alike(query: Query, earlier: Query) -> bool:
+    # An exception shows only the function. Mistaking one spoils a read for a moment, but would make a
+    # write that took place look refused.
+    return earlier.head == query.head if query.reads else earlier.pdu[0] == query.pdu[0]
