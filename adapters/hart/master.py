@@ -1,0 +1,135 @@
+"""One device's transactions: finding it, sending a command, and asking again for as long as it says to."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from adapters.hart import codec, responses
+from adapters.hart.addresses import Search
+from adapters.hart.arbitration import Arbiter
+from adapters.hart.codec import Frame, Identity, Kind, Status
+from bridge.plugin import BadReply, Line, NoReply, Quality, Refused, Request
+
+IP_SCHEMES = ("hart-ip", "hart-ip+udp")
+BUSY_TRIES = 10
+BUSY_PAUSE = 0.1
+DELAYED_PAUSE = 0.25
+DELAYED_PATIENCE = 25.0  # seconds; a wireless device behind a gateway can take that long
+
+
+class Master:
+    def __init__(self, line: Line, primary: bool, scheme: str) -> None:
+        self.line = line
+        self.primary = primary
+        self.status = Status(0)  # of the device's last reply
+        self.on_status: Callable[[Status], None] = lambda status: None
+        self._over_ip = scheme in IP_SCHEMES  # the gateway keeps the loop's timing and adds preambles
+        self._arbiter: Arbiter = line.shared.setdefault(
+            f"hart.arbiter.{primary}", Arbiter(primary, line.settings.byte_time)
+        )
+        self.forget()
+
+    def forget(self) -> None:
+        self.address = codec.BROADCAST
+        self._preambles = codec.MAX_PREAMBLES  # until the device has said how many it needs
+        self._search = Search(bytes(1))
+        self._refusals: dict[tuple[int, bytes], tuple[float, Refused]] = {}
+        self._owed: Frame | None = None  # a request whose reply may yet come
+
+    def overhear(self, raw: bytes) -> Frame:
+        frame = codec.parse(raw)
+        self._arbiter.heard(frame)
+        return frame
+
+    async def identify(self, search: Search) -> Identity:
+        reply = await self._transact(Frame(Kind.REQUEST, *search, primary=self.primary), harmless=True)
+        return codec.identity(reply.data)
+
+    def adopt(self, identity: Identity, search: Search) -> None:
+        """Talk to this device from now on."""
+        self.address, self._search = identity.long_address, search
+        self._preambles = min(max(identity.preambles, codec.MIN_PREAMBLES), codec.MAX_PREAMBLES)
+
+    async def read(self, command: int, data: bytes = b"", echo: bytes = b"") -> Frame:
+        """Send what changes nothing. After an error code, the same read is refused unsent for a while."""
+        until, refusal = self._refusals.get((command, data), (0.0, None))
+        if refusal and time.monotonic() < until:
+            raise refusal.with_traceback(None)
+        try:
+            return await self._transact(self._request(command, data), harmless=True, echo=echo)
+        except Refused as error:
+            self._refusals[command, data] = time.monotonic() + error.retry_after, error
+            raise
+
+    async def change(self, command: int, data: bytes, errors: dict[int, str] | None = None) -> Frame:
+        return await self._transact(self._request(command, data), harmless=False, errors=errors)
+
+    def forgive(self) -> None:
+        """The device's state has changed, so a read that met a passing error may work now."""
+        self._refusals = {
+            key: entry for key, entry in self._refusals.items() if entry[1].quality is Quality.CONFIGURATION
+        }
+
+    def _request(self, command: int, data: bytes) -> Frame:
+        return Frame(Kind.REQUEST, self.address, command, data, self.primary)
+
+    async def _transact(
+        self, request: Frame, harmless: bool, echo: bytes = b"", errors: dict[int, str] | None = None
+    ) -> Frame:
+        # None of the codes that ask for another try means that the command was carried out.
+        await self._outwait_late_reply(request)
+        deadline = time.monotonic() + DELAYED_PATIENCE
+        damaged = busy = 0
+        while True:
+            reply = await self._exchange(request, harmless, echo)
+            if reply.code & responses.COMMUNICATION_ERROR:
+                if (damaged := damaged + 1) > self.line.settings.retries:
+                    raise self._communication_error(reply)
+                continue
+            if reply.address == self.address or self.address == codec.BROADCAST:
+                self.status = Status(reply.status)
+                self.on_status(self.status)
+            if not responses.is_error(reply.code):
+                return reply
+            if reply.code == responses.BUSY and (busy := busy + 1) < BUSY_TRIES:
+                await asyncio.sleep(BUSY_PAUSE)
+            elif reply.code in responses.DELAYED and time.monotonic() < deadline:
+                await asyncio.sleep(DELAYED_PAUSE)
+            elif reply.code in responses.DELAYED:
+                raise NoReply(f"the delayed response to command {request.command} did not come")
+            else:
+                raise responses.refusal(reply, errors)
+
+    def _communication_error(self, reply: Frame) -> NoReply | BadReply:
+        if self._over_ip:
+            return NoReply(f"the gateway cannot reach the device (code {reply.code:#04x})")
+        return BadReply(f"the device keeps receiving damaged requests (code {reply.code:#04x})")
+
+    async def _outwait_late_reply(self, request: Frame) -> None:
+        """Many replies do not say what was asked. A device answers in order, so ask another thing first."""
+        owed = self._owed
+        if owed and owed.command == request.command and owed != request and owed.address == self.address:
+            with suppress(Refused):
+                await self.identify(self._search)
+
+    async def _exchange(self, request: Frame, harmless: bool, echo: bytes) -> Frame:
+        def match(raw: bytes) -> Frame | None:
+            reply = self.overhear(raw)
+            if not codec.answers(reply, request):
+                return None
+            failed = responses.is_error(reply.code)
+            return reply if failed or reply.data.startswith(echo) else None
+
+        exchange = Request(request.encode(0 if self._over_ip else self._preambles), match, harmless=harmless)
+        if not self._over_ip:
+            exchange = replace(exchange, gap=self._arbiter.quiet_time)
+        unanswered = self.line.unanswered
+        try:
+            return await self.line.exchange(exchange)
+        finally:
+            if self.line.unanswered != unanswered:
+                self._owed = request
+            elif self._owed and self._owed.command != request.command:
+                self._owed = None
