@@ -30,6 +30,8 @@ class Setup(Generic[Options]):
     serial_number: str | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)  # those that tags are bound to
     one_shot: bool = False  # for one command of the command line: start no stream
+    # The adapter of each other enabled device on the port. A reload changes the list in place.
+    neighbours: list[str] = field(default_factory=list, compare=False)
 
 
 class Reporter(Protocol):

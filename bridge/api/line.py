@@ -57,7 +57,8 @@ class Request(Generic[T]):
     timeout: float | None = None  # in place of the port's
     retries: int | None = None  # in place of the port's
     harmless: bool = False  # during a write or an action, only a harmless request is ever sent again
-    gap: float = 0.0  # quiet time before it, if longer than the port's
+    # Quiet time before it, if longer than the port's. A function is asked anew while the line is awaited.
+    gap: float | Callable[[], float] = 0.0
     pause: float = 0.0  # after a try that goes unanswered, this device sends nothing for so long
     pause_line: bool = False  # and neither does any other
 
@@ -76,6 +77,10 @@ class Line(Protocol):
     def unanswered(self) -> int:
         """How many of this device's tries have ended without a reply, which may yet come late."""
 
+    @property
+    def openings(self) -> int:
+        """How often the port has been opened. Each time, a stream is joined in the middle of a frame."""
+
     async def exchange(self, request: Request[T]) -> T:
         """Wait for the line, send, and return what `match` made of the reply. Raises NoReply or BadReply."""
 
@@ -91,7 +96,7 @@ class Line(Protocol):
     def listen(self, listener: Callable[[bytes], object]) -> None:
         """Hear every frame that no request takes, such as a stream. BadReply from it is counted."""
 
-    async def reconfigure(self, baud: int, parity: Parity) -> None:
+    async def reconfigure(self, baud: int, parity: Parity, data_bits: int | None = None) -> None:
         """Follow an instrument to new line settings, until the bridge restarts. Serial ports only."""
 
 

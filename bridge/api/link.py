@@ -4,6 +4,8 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from bridge.api.line import LineSettings
+
 
 class Receiver(Protocol):
     def received(self, data: bytes) -> None: ...
@@ -44,3 +46,4 @@ class Scheme:
     connect: Callable[[str, int, Any, Receiver], Awaitable[Link]] | None = None
     # (host, port, cable), for simulators. Port 0 takes a free one.
     serve: Callable[[str, int, Cable], Awaitable[Served]] | None = None
+    settings: LineSettings | None = None  # in place of the adapter's defaults

@@ -145,7 +145,7 @@ class RuleEntry(Section):
 
 
 class MappingFile(Section):
-    version: Version
+    version: Version = FORMAT_VERSION
     adapter: str | None = None
     extends: str | None = None
     """A shipped mapping, or a path relative to this file."""

@@ -1,0 +1,231 @@
+"""Loads a site file, and reports all that is wrong in it and its mappings at once."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bridge.api.driver import Setup
+from bridge.api.link import Scheme
+from bridge.api.parameters import SERIAL_NUMBER
+from bridge.config.document import Map, read_document
+from bridge.config.mapping_file import LineEntry
+from bridge.config.mappings import Layer, LoadedMapping, MappingLibrary
+from bridge.config.plan import DevicePlan, Site
+from bridge.config.problems import Problems, suggest
+from bridge.config.profile import Profile, build_profile
+from bridge.config.site_checks import check_port, check_unit_ids
+from bridge.config.site_file import MAX_DEVICES, OUTPUT_SECTIONS, DeviceEntry, SiteFile, SiteHeader
+from bridge.config.validation import validate
+from bridge.model.errors import InvalidValue
+from bridge.model.tags import DeviceSpec
+from bridge.ports.address import SERIAL, PortAddress, parse_port
+
+_DEVICE_NAME = re.compile(r"\w[\w-]{0,63}")
+_PROFILE_KEYS = ("mapping", "options", "tags", "actions", "rules", "allow_writes", "register_offset")
+
+
+def load_site(path: Path | str) -> Site:
+    """Raises ConfigError. It opens no port."""
+    problems = Problems()
+    raw = read_document(Path(path), problems, variables=True)
+    return _SiteLoader(raw, problems).load()
+
+
+def load_mapping(path: Path | str) -> Site:
+    """A site of one device on the given mapping file, by which a mapping can be checked alone."""
+    problems = Problems()
+    raw = Map(read_document(Path(path), problems).place)
+    raw["devices"] = devices = Map(raw.place)
+    devices["device"] = device = Map(raw.place)
+    device.update(mapping=f"./{Path(path).name}", port="port")
+    return _SiteLoader(raw, problems, placed=False).load()
+
+
+def state_dir_of(path: Path | str) -> Path:
+    """Found even if the rest of the file is wrong, or needs variables that only the service has."""
+    raw = read_document(Path(path), Problems(), variables=True)
+    return _state_dir(raw.place.file, raw.get("state_dir"))
+
+
+def _state_dir(site_file: Path, given: object) -> Path:
+    return (site_file.parent / (given if isinstance(given, str) and given else "state")).absolute()
+
+
+class _SiteLoader:
+    def __init__(self, raw: Map, problems: Problems, placed: bool = True) -> None:
+        self._raw = raw
+        self._problems = problems
+        self._placed = placed
+        self._folder = raw.place.file.parent
+        self._library = MappingLibrary(problems)
+        self._profiles: dict[str, Profile | None] = {}
+        self._ports: dict[PortAddress, PortAddress] = {}  # by identity, the name that came first
+        self._port_entries: dict[str, LineEntry] = {}
+        self._used_entries: set[str] = set()
+        self._entries_by_port: dict[int, dict[PortAddress, str]] = {}
+
+    def load(self) -> Site:
+        raw, problems = self._raw, self._problems
+        header = self._header()
+        self._port_entries = header.ports
+        entries = raw.section("devices")
+        if not isinstance(raw.get("devices"), Map | None) or "devices" not in raw:
+            problems.add(
+                raw.where("devices"), "`devices` must name each device; see the docs of the site file"
+            )
+        if len(entries) > MAX_DEVICES:
+            problems.add(entries.place, f"there are more than {MAX_DEVICES} devices; split the site")
+            problems.raise_any()
+        devices = {name: plan for name in entries if (plan := self._device(name, entries))}
+        outputs = {
+            name: settings
+            for name, model in OUTPUT_SECTIONS.items()
+            if name in raw and (settings := validate(model, self._keys_under(raw, name), problems))
+        }
+        site = Site(
+            raw.place.file, header.name, _state_dir(raw.place.file, header.state_dir), devices, outputs
+        )
+        for sharing in site.by_port().values():
+            active = [device for device in sharing if device.spec.enabled]
+            for device in active:
+                device.setup.neighbours.extend(each.adapter_name for each in active if each is not device)
+            check_port(active, entries, problems)
+        check_unit_ids(devices, entries, problems)
+        self._check_port_entries(complete=len(devices) == len(entries))
+        if "modbus" in raw and devices and all(device.spec.unit_id is None for device in devices.values()):
+            problems.warn(raw.where("modbus"), "no device has a unit_id, so none is on Modbus; give each one")
+        problems.raise_any()
+        return replace(site, warnings=tuple(problems.warnings))
+
+    def _header(self) -> SiteHeader:
+        header = Map(self._raw.place)
+        header.places = self._raw.places
+        for key, value in self._raw.items():
+            if key not in SiteFile.model_fields:
+                hint = suggest(key, SiteFile.model_fields)
+                self._problems.add(self._raw.where(key), f"unknown key {key!r}; {hint}")
+            elif key in SiteHeader.model_fields and value is not None:
+                header[key] = value
+        return validate(SiteHeader, header, self._problems) or SiteHeader()
+
+    def _keys_under(self, parent: Map, key: str) -> Map:
+        if not isinstance(parent[key], Map | None):
+            self._problems.add(
+                parent.where(key), f"{key} must hold keys and their values; indent them under it"
+            )
+        return parent.section(key)
+
+    def _device(self, name: str, entries: Map) -> DevicePlan | None:
+        problems = self._problems
+        if not _DEVICE_NAME.fullmatch(name):
+            advice = "use up to 64 letters, digits, _ and -"
+            problems.add(entries.where(name), f"{name!r} cannot be part of a topic or node id; {advice}")
+        elif name == "status":
+            problems.add(entries.where(name), "`status` is the bridge's own MQTT topic; rename the device")
+        raw = self._keys_under(entries, name)
+        entry = validate(DeviceEntry, raw, problems)
+        mapping = entry and self._library.find(entry.mapping, raw.where("mapping"))
+        if not entry or not mapping:
+            return None
+        try:
+            return self._plan(name, entry, raw, mapping)
+        except InvalidValue as error:
+            problems.add(entries.where(name), f"{name}: {error}")
+        except Exception as error:  # noqa: BLE001 - an adapter's declarations
+            problems.add(entries.where(name), f"{name}: its adapter raised {error!r}; tell its author")
+        return None
+
+    def _plan(self, name: str, entry: DeviceEntry, raw: Map, mapping: LoadedMapping) -> DevicePlan | None:
+        adapter, problems = mapping.adapter, self._problems
+        profile = self._profile(entry, raw, mapping)
+        port = address = None
+        try:
+            port = self._port(entry.port, adapter.schemes)
+        except InvalidValue as error:
+            problems.add(raw.where("port"), str(error))
+        try:
+            address = adapter.address(entry.address, profile.options) if profile else None
+        except InvalidValue as error:
+            if self._placed:
+                problems.add(raw.where("address"), str(error))
+                return None
+        if not profile or not port:
+            return None
+        parameters = dict(profile.parameters)
+        if entry.serial_number is not None:
+            if SERIAL_NUMBER not in profile.offered:
+                problems.add(raw.where("serial_number"), "this adapter reads no serial number; remove it")
+                return None
+            parameters[SERIAL_NUMBER] = profile.offered[SERIAL_NUMBER]
+        scheme = adapter.schemes.get(port.scheme)
+        defaults = (scheme and scheme.settings) or adapter.settings
+        settings = replace(defaults, **{**mapping.line, **self._settings_of(port, adapter.schemes)})
+        setup = Setup(
+            name, address, profile.options, settings, port.scheme, entry.poll, entry.serial_number, parameters
+        )
+        spec = DeviceSpec(
+            name,
+            profile.specs,
+            profile.actions,
+            entry.unit_id,
+            entry.description or mapping.description,
+            entry.mapping,
+            str(port),
+            address,
+            entry.poll,
+            entry.enabled,
+        )
+        return DevicePlan(
+            spec,
+            mapping.adapter_name,
+            adapter,
+            setup,
+            port,
+            profile.tags,
+            profile.rules,
+            entry.writes_per_minute,
+        )
+
+    def _profile(self, entry: DeviceEntry, raw: Map, mapping: LoadedMapping) -> Profile | None:
+        key = repr([raw.get(each) for each in _PROFILE_KEYS])
+        if key in self._profiles:
+            return self._profiles[key]
+        errors = len(self._problems.errors)
+        layers = (*mapping.layers, Layer(raw, entry.tags, entry.actions, entry.rules))
+        profile = build_profile(
+            mapping.adapter, layers, entry.allow_writes, entry.register_offset, self._problems
+        )
+        # A wrong one is built again for the next device, so that its lines are reported too.
+        if len(self._problems.errors) == errors:
+            self._profiles[key] = profile
+        return profile
+
+    def _port(self, text: str, schemes: Mapping[str, Scheme]) -> PortAddress:
+        port = parse_port(text, schemes)
+        if port.scheme == SERIAL and port.host.startswith(("./", "../")):
+            port = PortAddress(SERIAL, str((self._folder / port.host).absolute()))
+        return self._ports.setdefault(port.identity, port)
+
+    def _settings_of(self, port: PortAddress, schemes: Mapping[str, Scheme]) -> dict[str, Any]:
+        # What an entry names depends on the adapter, whose schemes have default ports.
+        if id(schemes) not in self._entries_by_port:
+            entries = self._entries_by_port[id(schemes)] = {}
+            for text in self._port_entries:
+                try:
+                    entries[self._port(text, schemes)] = text
+                except InvalidValue:
+                    continue
+        if (found := self._entries_by_port[id(schemes)].get(port)) is None:
+            return {}
+        self._used_entries.add(found)
+        return self._port_entries[found].model_dump(exclude_none=True)
+
+    def _check_port_entries(self, complete: bool) -> None:
+        entries = self._raw.section("devices")
+        named = list(dict.fromkeys(str(entries.section(name).get("port")) for name in entries))
+        for text in self._port_entries:
+            if text not in self._used_entries and (complete or text not in named):
+                place = self._raw.section("ports").where(text)
+                self._problems.add(place, f"no device is on the port {text!r}; {suggest(text, named)}")

@@ -1,0 +1,76 @@
+"""Checks of what devices share: a port, or a unit id."""
+
+from collections.abc import Mapping
+
+from bridge.config.document import Map
+from bridge.config.plan import DevicePlan
+from bridge.config.problems import Problems
+from bridge.config.register_map import RegisterMap
+
+# What all devices on a line must agree on.
+_WIRE_SETTINGS = ("baud", "parity", "data_bits", "stop_bits", "echo", "rts")
+
+
+def check_port(active: list[DevicePlan], raw: Map, problems: Problems) -> None:
+    """`raw` is the site's `devices`. A disabled one is left out, and may share its address."""
+    addresses: dict[tuple[int, object], DevicePlan] = {}
+    for device in active:
+        entry, first = raw.section(device.name), active[0]
+        holder = addresses.setdefault((id(device.adapter), device.setup.address), device)
+        if holder is not device:
+            which = "no address" if device.setup.address is None else f"the address {device.setup.address}"
+            message = f"{holder.name} and {device.name} both have {which} on {device.port}; give each its own"
+            problems.add(entry.where("address"), message)
+        ours, theirs = device.setup.settings, first.setup.settings
+        differing = [key for key in _WIRE_SETTINGS if getattr(ours, key) != getattr(theirs, key)]
+        if differing and device.port.has_baud_rate:
+            problems.add(
+                entry.where("port"),
+                f"{device.name} ({ours}) and {first.name} ({theirs}) need different line settings"
+                f" on {device.port}; give one its own port, or set {' and '.join(differing)} under `ports`",
+            )
+        neighbours = [each.setup for each in active if each.adapter is device.adapter and each is not device]
+        for message in device.adapter.check(device.setup, neighbours, len(active) == 1):
+            problems.add(raw.where(device.name), f"{device.name}: {message}")
+    if active and active[0].port.has_baud_rate and (load := sum(map(_line_share, active))) > 1:
+        problems.warn(
+            raw.section(active[0].name).where("port"),
+            f"the polls asked for need about {load:.0%} of {active[0].port} at {active[0].setup.settings},"
+            " so they will come less often; poll more slowly, or use a faster or a second line",
+        )
+
+
+def _line_share(device: DevicePlan) -> float:
+    reads: dict[tuple[str, float], set[str]] = {}
+    for tag in device.tags:
+        if period := tag.period(device.setup.poll):
+            reads.setdefault((tag.parameter.group, period), set()).add(tag.parameter.name)
+    return sum(
+        (device.adapter.read_time(device.setup, group, frozenset(wanted)) + device.setup.settings.gap)
+        / period
+        for (group, period), wanted in reads.items()
+    )
+
+
+def check_unit_ids(devices: Mapping[str, DevicePlan], raw: Map, problems: Problems) -> None:
+    units: dict[int, list[DevicePlan]] = {}
+    for device in devices.values():
+        if device.spec.unit_id is not None:
+            units.setdefault(device.spec.unit_id, []).append(device)
+    for unit_id, sharing in units.items():
+        registers = RegisterMap()
+        for device in sharing if len(sharing) > 1 else ():
+            claims = [
+                *((tag.name, tag.modbus) for tag in device.spec.tags),
+                *((name, action.coil) for name, action in device.spec.actions.items()),
+            ]
+            found = (
+                registers.claim(f"{device.name}.{name}", at, device.name)
+                for name, at in claims
+                if at is not None
+            )
+            if collision := next(filter(None, found), None):
+                problems.add(
+                    raw.section(device.name).where("unit_id"),
+                    f"on unit {unit_id}, {collision}; give it its own unit_id, or a register_offset",
+                )

@@ -1,0 +1,85 @@
+"""What a site file may say."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from bridge.api.fields import Duration, Section
+from bridge.config.mapping_file import (
+    FORMAT_VERSION,
+    MIN_POLL,
+    ActionEntry,
+    LineEntry,
+    Register,
+    RuleEntry,
+    Scalar,
+    TagEntry,
+    Version,
+)
+from bridge.config.outputs.modbus import ModbusSettings
+from bridge.config.outputs.mqtt import MqttSettings
+from bridge.config.outputs.opcua import OpcuaSettings
+from bridge.config.outputs.web import WebSettings
+
+MAX_DEVICES = 5000
+OUTPUT_SECTIONS: dict[str, type[Section]] = {
+    "opcua": OpcuaSettings,
+    "modbus": ModbusSettings,
+    "mqtt": MqttSettings,
+    "web": WebSettings,
+}
+
+
+def _site_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .-]{0,63}", name):
+        raise ValueError(f"{name!r} cannot be part of a topic; use up to 64 letters, digits and . _ -")
+    return name
+
+
+class DeviceEntry(Section):
+    mapping: str
+    """A shipped mapping, or a path relative to this file."""
+    port: str
+    """A serial device, tcp://host:port, or a scheme of the adapter's such as hart-ip://host."""
+    address: Scalar | None = None
+    """On the instrument's own bus."""
+    description: str = ""
+    poll: Annotated[Duration, Field(ge=MIN_POLL)] = 1.0
+    unit_id: Annotated[int, Field(ge=1, le=247)] | None = None
+    """On the Modbus slave. A device without one is not on Modbus."""
+    register_offset: Register = 0
+    """Added to every register, so that devices can share a unit id."""
+    serial_number: Scalar | None = None
+    """Another instrument at this address makes the tags bad."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """The adapter's own, over those of the mapping."""
+    tags: dict[str, TagEntry] = Field(default_factory=dict)
+    """Overrides of the mapping, and further tags."""
+    actions: dict[str, ActionEntry] = Field(default_factory=dict)
+    rules: list[RuleEntry] = Field(default_factory=list)
+    allow_writes: list[str] = Field(default_factory=list)
+    """The tags (with * if you like) and actions (in full) that may be written and called."""
+    writes_per_minute: Annotated[int, Field(ge=1, le=6000)] = 20
+    """The most writes and actions that are sent to the instrument in any minute."""
+    enabled: bool = True
+    """False while it is out for service: its tags stay, bad, and the line is left alone."""
+
+
+class SiteHeader(Section):
+    version: Version = FORMAT_VERSION
+    name: Annotated[str, AfterValidator(_site_name)] = "site"
+    """Part of every MQTT topic."""
+    state_dir: Annotated[str, Field(pattern=r"^[^\x00]*$")] | None = None
+    """For certificates, the MQTT buffer and the audit log. By default `state`, beside this file."""
+    ports: dict[str, LineEntry] = Field(default_factory=dict)
+
+
+class SiteFile(SiteHeader):
+    """The whole file. The loader checks each device and output apart, so that one error hides no other."""
+
+    devices: dict[str, DeviceEntry]
+    opcua: OpcuaSettings | None = None
+    modbus: ModbusSettings | None = None
+    mqtt: MqttSettings | None = None
+    web: WebSettings | None = None

@@ -1,0 +1,199 @@
+"""Keeps one device running, whatever its adapter does."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Sequence
+
+from bridge.config.plan import DevicePlan
+from bridge.engine.ageing import Ageing
+from bridge.engine.schedule import Schedule, make_jobs
+from bridge.engine.session import Command, DeviceContext, Session
+from bridge.engine.tag_table import TagTable
+from bridge.model.quality import Quality
+from bridge.model.tags import Batch
+from bridge.model.writes import Outcome, WriteResult
+from bridge.ports.port import Port
+from bridge.ports.turns import Standing
+
+IDLE_LIMIT = 10.0  # a driver that neither uses the line nor returns for so long is hung
+LONGEST_TICK = 2.0
+FIRST_RESTART = 0.5
+LONGEST_RESTART = 8.0
+CLOSE_TIME = 0.5
+MAX_COMMANDS = 32
+
+
+class Hung(Exception):
+    pass
+
+
+class DeviceRunner:
+    def __init__(self, plan: DevicePlan, emit: Callable[[Batch], None]) -> None:
+        self.plan = plan
+        self.standing = Standing()
+        self.table = TagTable(plan, self.standing, emit)
+        self.device = self.table.device
+        self.schedule = Schedule(make_jobs(plan, self.device.tags))
+        self.log = logging.getLogger(f"tagbridge.device.{plan.name}")
+        self._context: DeviceContext | None = None
+        self._session: Session | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._restarts = 0
+        self._last_crash = 0.0
+        self._watchdog: asyncio.TimerHandle | None = None
+
+    def start(self, port: Port) -> None:
+        ageing = Ageing(self.table, self.schedule, self.log)
+        self._context = DeviceContext(
+            self.plan, port, self.standing, self.table, self.schedule, ageing, self.log
+        )
+        port.connection.watchers.append(self._port_changed)
+        self._begin_session()
+        self._tick()
+
+    async def stop(self, reason: str, grace: float) -> None:
+        """Let a step that is under way finish within `grace`; then let go of the instrument."""
+        context, session, task = self._context, self._session, self._task
+        self._context = self._session = None
+        for timer in (self._timer, self._watchdog):
+            if timer:
+                timer.cancel()
+        if context:
+            context.port.connection.watchers.remove(self._port_changed)
+            for command in context.commands:
+                command.needs_device = True
+            context.turn_away(reason)
+        if session and task:
+            was_ready = session.ready
+            session.end()
+            await asyncio.wait([task], timeout=grace)
+            task.cancel()
+            await asyncio.sleep(0)
+            if was_ready:
+                await self._close_driver(session)
+            self._abandon(session, reason)
+        self.table.go_out_of_service(reason)
+
+    async def tried(self) -> None:
+        """Wait for the end of the first attempt to connect."""
+        if self._context:
+            await self._context.tried.wait()
+
+    def is_reachable(self, needs_device: bool = True) -> bool:
+        if not (self._context and self._session):
+            return False
+        if not needs_device:
+            return self._context.port.connection.problem is None
+        return self.device.online or (self.plan.setup.one_shot and self._session.ready)
+
+    @property
+    def waiting_commands(self) -> int:
+        return (
+            len(self._context.commands) + bool(self._session and self._session.command)
+            if self._context
+            else 0
+        )
+
+    def submit(
+        self, run: Callable[[Session], Awaitable[WriteResult]], needs_device: bool = True
+    ) -> "asyncio.Future[WriteResult]":
+        """Run it in the device's own task, ahead of all polls on the line."""
+        result: asyncio.Future[WriteResult] = asyncio.get_running_loop().create_future()
+        if not (self._context and self._session and self.is_reachable(needs_device)):
+            problem = self.device.problem or "it has not answered yet"
+            result.set_result(WriteResult(Outcome.OFFLINE, f"{self.plan.name} is offline: {problem}"))
+        elif self.waiting_commands >= MAX_COMMANDS:
+            result.set_result(WriteResult(Outcome.BUSY, f"{MAX_COMMANDS} writes wait already; try again"))
+        else:
+            self._context.commands.append(Command(run, result, needs_device))
+            self.standing.urgent = True
+            self._session.wake()
+        return result
+
+    async def refresh(self, names: Sequence[str]) -> None:
+        if not (self._session and self.is_reachable()):
+            return
+        waits = []
+        for job in self.schedule.jobs:
+            if any(tag.name in names for tag in job.tags) and job.not_before <= time.monotonic():
+                if not job.waiters:
+                    job.waiters.append(asyncio.get_running_loop().create_future())
+                waits += job.waiters
+                self.schedule.ask(job)
+        self._session.wake()
+        if waits:
+            await asyncio.wait(waits)
+
+    def _port_changed(self) -> None:
+        if self._session:
+            self._session.port_changed()
+
+    def _begin_session(self) -> None:
+        assert self._context
+        try:
+            session = self._session = Session(self._context, lambda error: self._crashed(session, error))
+        except Exception as error:  # noqa: BLE001 - an adapter's framer
+            self._restart_later(error)
+            return
+        self._task = asyncio.create_task(self._run(session), name=f"device {self.plan.name}")
+
+    async def _run(self, session: Session) -> None:
+        try:
+            await session.run()
+        except (Exception, SystemExit, asyncio.CancelledError) as error:  # noqa: BLE001 - this is its supervisor
+            if not isinstance(error, asyncio.CancelledError) or self._session is session:
+                self._crashed(session, error)
+
+    def _crashed(self, session: Session, error: BaseException) -> None:
+        if self._session is not session:
+            return
+        self._session = None
+        if self._task:
+            self._task.cancel()
+        self._abandon(session, "its adapter failed")
+        self._restart_later(error)
+
+    def _restart_later(self, error: BaseException) -> None:
+        assert self._context
+        now = time.monotonic()
+        self._restarts = self._restarts + 1 if now - self._last_crash < 60 and self._last_crash else 0
+        self._last_crash = now
+        problem = str(error) if isinstance(error, Hung) else f"its adapter raised {error!r}"
+        if not self._restarts:
+            self.log.error(
+                "%s; it is started again", problem, exc_info=None if isinstance(error, Hung) else error
+            )
+        for command in self._context.commands:
+            command.needs_device = True
+        self._context.go_offline(Quality.NO_COMMUNICATION, problem, log=False)
+        delay = min(FIRST_RESTART * 2 ** min(self._restarts, 8), LONGEST_RESTART)
+        self._timer = asyncio.get_running_loop().call_later(delay, self._begin_session)
+
+    def _abandon(self, session: Session, reason: str) -> None:
+        session.end()
+        session.line.close()
+        if session.command and not session.command.result.done():
+            message = f"it was interrupted because {reason}; the outcome is unknown"
+            session.command.result.set_result(WriteResult(Outcome.UNKNOWN, message))
+
+    async def _close_driver(self, session: Session) -> None:
+        self.standing.urgent = True
+        closing = asyncio.ensure_future(session.driver.close())
+        await asyncio.wait([closing], timeout=CLOSE_TIME)
+        if not closing.cancel() and not closing.cancelled() and (error := closing.exception()):
+            self.log.debug("letting go of the instrument failed: %r", error)
+
+    def _tick(self) -> None:
+        """One timer ages all the device's tags and watches its driver."""
+        assert self._context
+        now, session, soonest = time.monotonic(), self._session, LONGEST_TICK
+        if session:
+            line = session.line
+            soonest = min(soonest, self._context.ageing.check(now, line.healthy_time))
+            if session.call_limit is not None:
+                idle = not line.in_use and now - line.idle_since > IDLE_LIMIT
+                if idle or line.own_time + line.held_for(now) > session.call_limit:
+                    self._crashed(session, Hung("its adapter does not return"))
+        self._watchdog = asyncio.get_running_loop().call_later(max(soonest, 0.005), self._tick)

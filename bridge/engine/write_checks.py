@@ -1,0 +1,69 @@
+"""Checks of a value or of arguments, all made before a byte is sent."""
+
+from collections.abc import Mapping
+
+from bridge.engine.binding import Binding
+from bridge.model.actions import Action
+from bridge.model.errors import InvalidValue, WrongType
+from bridge.model.units import Unit
+from bridge.model.values import Value, typed
+
+# A float32 from a PLC is the same as a number that differs from it by no more than this share.
+FLOAT32_STEP = 2.0**-23
+
+
+def is_same(one: Value | None, other: Value | None) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) <= FLOAT32_STEP * max(abs(one), abs(other))
+    return one == other
+
+
+def _check_limits(value: Value, low: float | None, high: float | None, unit: Unit | None = None) -> None:
+    size = len(value) if isinstance(value, str) else value
+    too_low = low is not None and size < low and not is_same(size, float(low))
+    if too_low or (high is not None and size > high and not is_same(size, float(high))):
+        limits = " and ".join(
+            f"{word} {limit:.10g}"
+            for word, limit in (("at least", low), ("at most", high))
+            if limit is not None
+        )
+        if isinstance(value, str):
+            raise InvalidValue(f"the text must have {limits} characters")
+        raise InvalidValue(f"{value} is out of range: it must be {limits} {unit or ''}".rstrip())
+
+
+def checked_value(binding: Binding, given: object) -> Value:
+    """`given` as a value of the tag, within its range and its parameter's."""
+    spec, parameter = binding.tag.spec, binding.plan.parameter
+    value = typed(given, spec.type, spec.names)
+    if spec.range:
+        _check_limits(value, *spec.range, spec.unit)
+    low, high = parameter.minimum, parameter.maximum
+    if not isinstance(value, str):
+        low, high = (
+            None if each is None else binding.from_parameter(each, parameter.unit) for each in (low, high)
+        )
+        if binding.plan.scale < 0:
+            low, high = high, low
+    _check_limits(value, low, high, binding.tag.unit)
+    return value
+
+
+def checked_arguments(action: Action, given: Mapping[str, object]) -> dict[str, Value]:
+    names = [argument.name for argument in action.arguments]
+    if unknown := [name for name in given if name not in names]:
+        raise WrongType(
+            f"{action.name} has no argument {str(unknown[0])[:40]!r}; it takes {', '.join(names) or 'none'}"
+        )
+    values = {}
+    for argument in action.arguments:
+        if (value := given.get(argument.name, argument.default)) is None:
+            raise WrongType(f"{action.name} needs the argument {argument.name}")
+        try:
+            values[argument.name] = typed(value, argument.type, argument.names)
+            _check_limits(values[argument.name], argument.minimum, argument.maximum, argument.unit)
+        except InvalidValue as error:
+            raise type(error)(
+                f"{argument.name}: {'this will not do' if argument.secret else error}"
+            ) from None
+    return values

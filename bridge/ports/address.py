@@ -1,0 +1,61 @@
+"""What a site file's `port` names."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from bridge.api.link import Scheme
+from bridge.model.errors import InvalidValue
+
+SERIAL = "serial"
+TCP = "tcp"
+
+
+@dataclass(frozen=True)
+class PortAddress:
+    scheme: str
+    host: str  # or the serial device
+    port: int = 0
+
+    @property
+    def has_baud_rate(self) -> bool:
+        return self.scheme in (SERIAL, TCP)
+
+    @property
+    def identity(self) -> "PortAddress":
+        """The same for two names of one port, such as a device and its /dev/serial/by-id link."""
+        if self.scheme != SERIAL:
+            return self
+        return PortAddress(SERIAL, os.path.realpath(self.host) if "/" in self.host else self.host.upper())
+
+    def __str__(self) -> str:
+        if self.scheme == SERIAL:
+            return self.host
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{self.scheme}://{host}:{self.port}"
+
+
+def parse_port(text: str, schemes: Mapping[str, Scheme]) -> PortAddress:
+    """`schemes` are those that the adapter adds to serial devices and tcp://."""
+    if not text.strip() or not text.isprintable():
+        raise InvalidValue(f"{text!r} is no port; write one such as /dev/ttyUSB0, COM3 or tcp://host:4001")
+    if "://" not in text:
+        if ":" in text and text.rpartition(":")[2].isdigit() and "/" not in text:
+            raise InvalidValue(f"{text!r} has no scheme; write tcp://{text}")
+        return PortAddress(SERIAL, text)
+    scheme = text.partition("://")[0].lower()
+    if scheme != TCP and scheme not in schemes:
+        known = ", ".join(f"{each}://" for each in (TCP, *schemes))
+        raise InvalidValue(f"this adapter cannot use {scheme}://; write a serial device or one of {known}")
+    try:
+        url = urlsplit(text)
+        port = url.port
+        host = (url.hostname or "").encode("idna").decode()
+    except ValueError as error:
+        raise InvalidValue(f"{text!r} is no address ({error}); write {scheme}://host:port") from None
+    if port is None and scheme in schemes:
+        port = schemes[scheme].default_port
+    if not host or port is None or url.path.strip("/") or url.query or url.username:
+        raise InvalidValue(f"{text!r} is no address; write {scheme}://host:port")
+    return PortAddress(scheme, host, port)

@@ -1,0 +1,192 @@
+"""One driver's share of a port: taking turns, retries and pauses."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from bridge.api.line import MORE, LineSettings, More, Parity, Request
+from bridge.model.errors import BadReply, InvalidValue, NoReply, PortDown
+from bridge.ports.address import SERIAL
+from bridge.ports.port import Port, Station
+
+T = TypeVar("T")
+
+MAX_COLLECTED = 256
+
+
+class DeviceLine:
+    """Implements `Line`."""
+
+    def __init__(self, port: Port, station: Station, settings: LineSettings) -> None:
+        self.port = port
+        self.changing = False  # a write or action runs, so only harmless requests are sent again
+        self.probing = False  # the device is offline, so nothing is sent again
+        self.requests = 0
+        self.in_use = False  # waiting for the line or for a reply
+        self.idle_since = time.monotonic()
+        self.own_time = 0.0  # for which this device had the line
+        self._healthy_time = 0.0
+        self._waiting_mark: float | None = None
+        self._station = station
+        self._standing = station.standing
+        self._settings = settings
+        self._holds = 0
+        self._taken_at: float | None = None
+        self.is_closed = False
+        port.attach(station)
+
+    @property
+    def settings(self) -> LineSettings:
+        in_force = self.port.connection.settings
+        return replace(
+            self._settings, baud=in_force.baud, parity=in_force.parity, data_bits=in_force.data_bits
+        )
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        return self.port.shared
+
+    @property
+    def unanswered(self) -> int:
+        return self._standing.unanswered
+
+    @property
+    def openings(self) -> int:
+        return self.port.connection.openings
+
+    @property
+    def healthy_time(self) -> float:
+        """The time spent in answered polls: this device's own, and those that it waited for."""
+        waited = 0.0 if self._waiting_mark is None else self.port.healthy_time - self._waiting_mark
+        return self._healthy_time + waited
+
+    def held_for(self, now: float) -> float:
+        return 0.0 if self._taken_at is None else now - self._taken_at
+
+    def close(self) -> None:
+        """Take the line from the driver for good, even if it hangs while holding it."""
+        self.is_closed = True
+        self._holds = 0
+        self.port.detach(self._station)
+        self._give_back(answered=False)
+
+    async def exchange(self, request: Request[T]) -> T:
+        settings, standing = self._settings, self._standing
+        retries = settings.retries if request.retries is None else request.retries
+        if (self.changing and not request.harmless) or (self.probing and standing.failures):
+            retries = 0
+        timeout = request.timeout or settings.timeout
+        while True:
+            await self._take()
+            answered = True
+            try:
+                return await self.port.attempt(self._station, request, timeout)
+            except (NoReply, BadReply) as error:
+                answered = False
+                if isinstance(error, PortDown):
+                    raise
+                self._note_failure(request, error)
+                if retries <= 0:
+                    raise
+            finally:
+                if answered:
+                    standing.failures = 0
+                self._give_back(answered)
+            retries -= 1
+            standing.retries += 1
+
+    async def send(self, data: bytes) -> None:
+        await self._take()
+        try:
+            await self.port.send(self._station, data)
+        finally:
+            self._give_back(answered=True)
+
+    async def collect(self, data: bytes, seconds: float) -> list[bytes]:
+        frames: list[bytes] = []
+
+        def keep(frame: bytes) -> bool | More:
+            frames.append(frame)
+            return len(frames) >= MAX_COLLECTED or MORE
+
+        await self._take()
+        try:
+            await self.port.attempt(self._station, Request(data, keep), seconds)
+        except PortDown:
+            raise
+        except (NoReply, BadReply):
+            pass
+        finally:
+            self._give_back(answered=True)
+        return frames
+
+    @asynccontextmanager
+    async def hold(self) -> AsyncIterator[None]:
+        await self._take(to_send=False)
+        self._holds += 1
+        self.in_use = False
+        try:
+            yield
+        finally:
+            self._holds = max(self._holds - 1, 0)
+            self._give_back(answered=not self._standing.failures)
+
+    def listen(self, listener: Callable[[bytes], object]) -> None:
+        if listener not in self._station.listeners:
+            self._station.listeners.append(listener)
+
+    async def reconfigure(self, baud: int, parity: Parity, data_bits: int | None = None) -> None:
+        if self.port.address.scheme != SERIAL:
+            raise InvalidValue(f"the line settings of {self.port.name} can only be changed at its far end")
+        async with self.hold():
+            before = self.port.connection.settings
+            after = replace(before, baud=baud, parity=parity, data_bits=data_bits or before.data_bits)
+            await self.port.change_settings(after)
+
+    async def _take(self, to_send: bool = True) -> None:
+        turns = self.port.turns
+        self.in_use = True
+        self.requests += to_send
+        now = time.monotonic()
+        held = self._taken_at is not None
+        try:
+            while (pause := max(self._standing.paused_until, turns.paused_until if held else 0) - now) > 0:
+                await asyncio.sleep(max(pause, 0.001))
+                now = time.monotonic()
+            if not held and not turns.take_if_free(now):
+                self._waiting_mark = self.port.healthy_time
+                await turns.wait(self._standing)
+                now = time.monotonic()
+        finally:
+            self._healthy_time, self._waiting_mark = self.healthy_time, None
+        if not held:
+            self._taken_at = now
+        if self.is_closed:
+            self._give_back(answered=False)
+            raise asyncio.CancelledError
+
+    def _give_back(self, answered: bool) -> None:
+        self.in_use = False
+        self.idle_since = now = time.monotonic()
+        if self._holds or self._taken_at is None:
+            return
+        spent, self._taken_at = now - self._taken_at, None
+        self.own_time += spent
+        self.port.busy_time += spent
+        if answered and not self.changing:
+            self._healthy_time += spent
+            self.port.healthy_time += spent
+        self.port.turns.release()
+
+    def _note_failure(self, request: Request[Any], error: NoReply | BadReply) -> None:
+        standing, turns = self._standing, self.port.turns
+        standing.failures += 1
+        standing.unanswered += 1
+        standing.timeouts += isinstance(error, NoReply)
+        turns.last_failure = time.monotonic()
+        standing.paused_until = turns.last_failure + request.pause
+        if request.pause_line:
+            turns.paused_until = standing.paused_until

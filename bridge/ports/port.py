@@ -1,0 +1,306 @@
+"""One port: sends a request, cuts what arrives into frames, and finds the reply among them."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from bridge.api.line import MAX_FRAME, MORE, Framer, LineSettings, Request, Terminated
+from bridge.model.errors import BadReply, NoReply, PortDown
+from bridge.model.hub import PortStatus
+from bridge.ports.address import PortAddress
+from bridge.ports.connection import Connection, Opener
+from bridge.ports.trace import Trace
+from bridge.ports.turns import Standing, Turns
+
+T = TypeVar("T")
+
+# An unfinished frame with no byte for this long has been cut off. USB adapters and device servers pass a
+# frame on in pieces up to about 90 ms apart.
+PIECE_GAP = 0.12
+# The wait for a reply is stretched while it arrives, by at most the time of this many bytes.
+LONGEST_REPLY = 1024
+# A request waits for a gap in others' traffic for the time of this many bytes, and is then sent regardless.
+BUSY_LINE_BYTES = 300
+MAX_REPLY_PARTS = 4096
+# A link on which nothing has been answered for this long may be half dead, and is opened again.
+SILENCE_LIMIT = 15.0
+LOAD_WINDOW = 10.0
+
+
+@dataclass(eq=False)
+class Station:
+    """One driver, as its port sees it."""
+
+    name: str
+    standing: Standing
+    framer: Framer
+    redact: Callable[[bytes], bytes] | None
+    on_crash: Callable[[Exception], None]  # its framer or listener raised
+    listeners: list[Callable[[bytes], object]] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Framing:
+    """The stations that cut frames alike, and the bytes that are no whole frame yet."""
+
+    framer: Framer
+    stations: list[Station] = field(default_factory=list)
+    buffer: bytearray = field(default_factory=bytearray)
+    beheaded: bool = False  # the next frame may be the tail of one that was dropped
+
+    @property
+    def is_headless(self) -> bool:
+        """Nothing marks where its frames begin, so the tail of one can pass for a whole one."""
+        return isinstance(self.framer, Terminated) and not self.framer.starts
+
+    @property
+    def is_in_frame(self) -> bool:
+        return bool(self.buffer.strip() if self.is_headless else self.buffer)
+
+    def drop(self) -> None:
+        self.beheaded |= self.is_headless and self.is_in_frame
+        self.buffer.clear()
+
+
+@dataclass(slots=True)
+class _Exchange:
+    station: Station
+    framing: _Framing
+    request: Request[Any]
+    timeout: float
+    deadline: float
+    reply: "asyncio.Future[Any]"
+    timer: asyncio.TimerHandle
+    damage: BadReply | None = None
+    parts: int = 0
+    excused: bool = False
+
+
+class Port:
+    def __init__(self, address: PortAddress, settings: LineSettings, opener: Opener) -> None:
+        self.address = address
+        self.name = str(address)
+        self.turns = Turns()
+        self.shared: dict[str, Any] = {}
+        self.stations: dict[Station, _Framing] = {}
+        self.healthy_time = 0.0  # spent in polls that were answered
+        self.busy_time = 0.0
+        self.connection = Connection(self.name, settings, opener, self._received, self._lost)
+        self._loop = asyncio.get_running_loop()
+        self._trace = Trace(self.name)
+        self._framings: list[_Framing] = []
+        self._has_secrets = False
+        self._exchange: _Exchange | None = None
+        self._echo = b""
+        self._last_received = 0.0
+        self._sent_until = 0.0
+        self._silent_since: float | None = None
+        self._load_marks = deque([(time.monotonic(), 0.0)], maxlen=16)
+        self._byte_time = settings.byte_time if address.has_baud_rate else 0.0
+
+    def attach(self, station: Station) -> None:
+        framing = next((each for each in self._framings if each.framer == station.framer), None)
+        if not framing:
+            self._framings.append(framing := _Framing(station.framer))
+        framing.stations.append(station)
+        self.stations[station] = framing
+        self._has_secrets |= station.redact is not None
+
+    def detach(self, station: Station) -> None:
+        if framing := self.stations.pop(station, None):
+            framing.stations = [each for each in framing.stations if each is not station]
+            self._framings = [each for each in self._framings if each.stations]
+        if self._exchange and self._exchange.station is station:
+            self._exchange.reply.cancel()
+
+    async def change_settings(self, settings: LineSettings) -> None:
+        await asyncio.sleep(self._sent_until - time.monotonic())
+        self.connection.settings = settings
+        self._byte_time = settings.byte_time
+        self.connection.reopen("its settings have changed")
+        await self.connection.settled.wait()
+
+    def status(self) -> PortStatus:
+        now, marks = time.monotonic(), self._load_marks
+        while len(marks) > 1 and now - marks[1][0] > LOAD_WINDOW:
+            marks.popleft()
+        load = (self.busy_time - marks[0][1]) / max(now - marks[0][0], 0.001)
+        if now - marks[-1][0] > 1:
+            marks.append((now, self.busy_time))
+        return PortStatus(
+            self.name,
+            str(self.connection.settings) if self.address.has_baud_rate else "",
+            self.connection.link is not None,
+            self.connection.problem,
+            min(load, 1.0),
+            [station.name for station in self.stations],
+            self._trace.frames(),
+        )
+
+    async def send(self, station: Station, data: bytes) -> None:
+        """Send on a line that the caller has taken, and wait until the bytes have left."""
+        await self._make_ready(self.stations[station], 0.0, PIECE_GAP)
+        await asyncio.sleep(self._write(station, data) - time.monotonic())
+
+    async def attempt(self, station: Station, request: Request[T], timeout: float) -> T:
+        """One try at an exchange, on a line that the caller has taken."""
+        framing = self.stations[station]
+        if request.gap or framing.buffer or self.connection.link is None or self.connection.settings.gap:
+            await self._make_ready(framing, request.gap, timeout)
+        deadline = self._write(station, request.data) + timeout
+        timer = self._loop.call_later(deadline - time.monotonic(), self._expire)
+        reply: asyncio.Future[T] = self._loop.create_future()
+        exchange = self._exchange = _Exchange(station, framing, request, timeout, deadline, reply, timer)
+        try:
+            return await reply
+        except asyncio.CancelledError:
+            self.turns.paused_until = max(self.turns.paused_until, deadline)  # its reply may still come
+            raise
+        finally:
+            exchange.timer.cancel()
+            if self._exchange is exchange:
+                self._exchange = None
+
+    async def _make_ready(self, framing: _Framing, gap: float | Callable[[], float], patience: float) -> None:
+        """Wait for an open link and a quiet line, so that no tail of an old frame passes for the reply."""
+        await self.connection.settled.wait()
+        least = self.connection.settings.gap
+        # A stream is talked over, unless the request asks for a quiet line.
+        streaming = not gap and any(station.listeners for station in framing.stations)
+        give_up = time.monotonic() + least + patience + (BUSY_LINE_BYTES * self._byte_time if gap else 0)
+        while (now := time.monotonic()) < give_up:
+            quiet = max(least, gap() if callable(gap) else gap)
+            quiet_until = max(self._last_received, self._sent_until) + quiet
+            if framing.is_in_frame and not streaming:
+                quiet_until = max(quiet_until, self._last_received + PIECE_GAP)
+            if now >= quiet_until:
+                break
+            await asyncio.sleep(min(max(quiet_until - now, 0.001), 0.005))
+        if not streaming or now >= self._last_received + PIECE_GAP:
+            framing.drop()
+
+    def _write(self, station: Station, data: bytes) -> float:
+        """Returns when the last byte will have left."""
+        link = self.connection.link
+        if link is None:
+            raise PortDown(f"{self.name} is not open: {self.connection.problem or 'it was lost'}")
+        if data:
+            self._trace.note(True, station.redact(data) if station.redact else data)
+            self._echo = data if self.connection.settings.echo else b""
+            link.write(data)
+        self._sent_until = time.monotonic() + len(data) * self._byte_time
+        return self._sent_until
+
+    def _expire(self) -> None:
+        exchange = self._exchange
+        if exchange is None or exchange.reply.done():
+            return
+        now = time.monotonic()
+        until = exchange.deadline
+        if exchange.framing.is_in_frame:
+            longest = exchange.deadline + PIECE_GAP + min(LONGEST_REPLY * self._byte_time, 3.0)
+            until = max(until, min(self._last_received + PIECE_GAP, longest))
+        if now - until > 0.02 and not exchange.excused:
+            # We ran late ourselves, and the reply may lie unread.
+            exchange.excused, until = True, now + 0.02
+        if until > now:
+            exchange.timer = self._loop.call_later(max(until - now, 0.001), self._expire)
+            return
+        if exchange.framing.is_in_frame and not exchange.damage:
+            exchange.damage = BadReply("the reply was cut off")
+            exchange.station.standing.bad_replies += 1
+        exchange.reply.set_exception(exchange.damage or NoReply(f"no reply within {exchange.timeout:g} s"))
+        self._note_silence(now)
+
+    def _note_silence(self, now: float) -> None:
+        if self._silent_since is None:
+            self._silent_since = now
+        elif now - self._silent_since > SILENCE_LIMIT:
+            self._silent_since = None
+            self.connection.reopen("nothing answers")
+
+    def _lost(self, reason: str) -> None:
+        for framing in self._framings:
+            framing.drop()
+        if self._exchange and not self._exchange.reply.done():
+            self._exchange.reply.set_exception(NoReply(reason))
+
+    def _received(self, data: bytes) -> None:
+        self._last_received = self._sent_until = time.monotonic()
+        self._silent_since = None
+        if self._echo and not (data := self._without_echo(data)):
+            return
+        if not self._has_secrets:
+            self._trace.note(False, data, continues=bool(self._framings and self._framings[0].buffer))
+        for framing in self._framings:
+            buffer = framing.buffer
+            buffer += data
+            try:
+                for _ in range(len(buffer)):
+                    if not buffer or (frame := framing.framer(buffer)) is None:
+                        break
+                    self._dispatch(framing, frame)
+            except Exception as error:  # noqa: BLE001 - an adapter's framer
+                buffer.clear()
+                for station in framing.stations:
+                    station.on_crash(error)
+            if len(buffer) > MAX_FRAME:
+                framing.drop()
+
+    def _without_echo(self, data: bytes) -> bytes:
+        # Switching a transmitter on can put a stray byte before the echo.
+        start = data.find(self._echo[: min(len(data), len(self._echo))])
+        if start < 0:
+            start = data.find(self._echo[:1])
+            if start < 0 or not self._echo.startswith(data[start:]):
+                return data
+        echoed = min(len(self._echo), len(data) - start)
+        self._echo = self._echo[echoed:]
+        return data[start + echoed :]
+
+    def _dispatch(self, framing: _Framing, frame: bytes) -> None:
+        if framing.beheaded:
+            framing.beheaded = False
+            return
+        exchange = self._exchange
+        if exchange and exchange.reply.done():
+            exchange = None
+        if exchange and exchange.framing is not framing:
+            return  # another protocol's traffic
+        redact = framing.stations[0].redact
+        if redact:
+            self._trace.note(False, redact(frame))
+        if exchange and self._offer(exchange, frame):
+            if self._has_secrets and not redact and exchange.reply.done():
+                self._trace.note(False, frame)
+            return
+        for station in framing.stations:
+            for listener in station.listeners:
+                try:
+                    listener(frame)
+                except BadReply:
+                    station.standing.bad_replies += 1
+                except Exception as error:  # noqa: BLE001 - an adapter's listener
+                    station.on_crash(error)
+
+    def _offer(self, exchange: _Exchange, frame: bytes) -> bool:
+        """Whether the request took the frame."""
+        try:
+            result = exchange.request.match(frame)
+        except BadReply as error:
+            exchange.damage = error
+            exchange.station.standing.bad_replies += 1
+            return True
+        except Exception as error:  # noqa: BLE001 - it is raised again in the driver
+            exchange.reply.set_exception(error)
+            return True
+        if result is MORE:
+            exchange.parts += 1
+            if exchange.parts < MAX_REPLY_PARTS:
+                exchange.deadline = self._last_received + exchange.timeout
+        elif result is not None:
+            exchange.reply.set_result(result)
+        return result is not None

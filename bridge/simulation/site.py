@@ -1,0 +1,109 @@
+"""Simulators for all the devices of a site."""
+
+import sys
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from bridge.api.link import Scheme, Served
+from bridge.api.simulator import Simulator
+from bridge.config.plan import DevicePlan, Site
+from bridge.model.errors import StartError, Unsupported
+from bridge.ports.address import SERIAL, TCP, PortAddress
+from bridge.simulation.line import SimulatedLine
+from bridge.simulation.servers import PtyServer, serve_tcp
+
+LOOPBACK = "127.0.0.1"
+
+
+def _simulator(device: DevicePlan) -> Simulator[Any]:
+    try:
+        return device.adapter.simulator(device.setup)
+    except Unsupported as error:
+        raise StartError(f"{device.name} cannot be simulated: {error}") from None
+
+
+class SimulatedPort(SimulatedLine):
+    """A simulated line, and the port by which it is reached."""
+
+    def __init__(self, devices: list[DevicePlan], address: PortAddress, paced: bool, seed: int) -> None:
+        simulators = {device.name: _simulator(device) for device in devices}
+        super().__init__(simulators, devices[0].setup.settings, paced and address.has_baud_rate, seed)
+        self.address = address
+        self._scheme: Scheme | None = devices[0].adapter.schemes.get(address.scheme)
+        self._server: Served | None = None
+
+    async def plug(self) -> None:
+        if self._server:
+            return
+        try:
+            if self.address.scheme == SERIAL:
+                self._server = PtyServer(Path(self.address.host), self)
+            else:
+                serve = (self._scheme and self._scheme.serve) or serve_tcp
+                self._server = await serve(self.address.host, self.address.port, self)
+        except OSError as error:
+            raise StartError(f"cannot simulate on {self.address}: {error.strerror or error}") from None
+        self.address = replace(self.address, port=self._server.port)
+
+    def unplug(self) -> None:
+        """The port itself goes away."""
+        if self._server:
+            self._server.close()
+            self._server = None
+
+
+class SimulatedSite:
+    """A port in `keep` is served where the site names it, any other on a free port or a pty in `folder`."""
+
+    def __init__(
+        self, site: Site, folder: Path, paced: bool = False, keep: Collection[PortAddress] = (), seed: int = 0
+    ) -> None:
+        self._original = site
+        self._folder = folder
+        self._paced = paced
+        self._keep = keep
+        self._seed = seed
+        self.ports: dict[PortAddress, SimulatedPort] = {}  # by the address in the site file
+
+    @property
+    def site(self) -> Site:
+        """The site, with its devices on the simulated ports."""
+        return self.relocated(self._original)
+
+    @property
+    def simulators(self) -> dict[str, Simulator[Any]]:
+        return {name: each for port in self.ports.values() for name, each in port.simulators.items()}
+
+    def relocated(self, site: Site) -> Site:
+        devices = {name: each.moved_to(self.ports[each.port].address) for name, each in site.devices.items()}
+        return replace(site, devices=devices)
+
+    def cable(self, device: str) -> SimulatedPort:
+        return self.ports[self._original.devices[device].port]
+
+    async def __aenter__(self) -> Self:
+        try:
+            for number, (address, devices) in enumerate(self._original.by_port().items()):
+                port = SimulatedPort(devices, self._place(address, number), self._paced, self._seed + number)
+                self.ports[address] = port
+                await port.plug()
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for port in self.ports.values():
+            port.unplug()
+            port.close()
+
+    def _place(self, address: PortAddress, number: int) -> PortAddress:
+        if address in self._keep:
+            return address
+        if address.scheme != SERIAL:
+            return PortAddress(address.scheme, LOOPBACK, 0)
+        if sys.platform == "win32":
+            return PortAddress(TCP, LOOPBACK, 0)
+        return PortAddress(SERIAL, str(self._folder / f"tty{number}"))

@@ -1,0 +1,7 @@
+"""For the tests of an adapter. These names stay compatible from release to release."""
+
+from bridge.simulation.faults import Fault
+from bridge.testing.bench import Bench
+from bridge.testing.transcript import Transcript
+
+__all__ = ["Bench", "Fault", "Transcript"]
