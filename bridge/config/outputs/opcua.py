@@ -46,15 +46,17 @@ class OpcuaSettings(Section):
     """The plant's own server certificate, PEM or DER. Without it the bridge makes one."""
     private_key: ExistingFile | None = None
     """The RSA key of `certificate`, PEM or DER, with no passphrase."""
-    history: int = Field(1000, ge=0, le=1_000_000)
+    history: int = Field(3600, ge=0, le=100_000)
     """How many recent values of each live tag are kept in memory for HistoryRead. 0 keeps none."""
+    history_size: Size = Field(20 * 10**6, ge=10**4)
+    """The memory for all history. Where it is too little for `history`, each live tag gets an equal share."""
     max_sessions: int = Field(250, ge=1, le=10_000)
     """Sessions at one time."""
     max_subscriptions: int = Field(1000, ge=1, le=100_000)
     """Subscriptions of all sessions together."""
     max_monitored_items: int = Field(100_000, ge=1, le=10_000_000)
     """Monitored items of all sessions together."""
-    max_message_size: Size = Field(4 * 2**20, ge=2**16, le=2**26)
+    max_message_size: Size = Field(2**20, ge=2**17, le=2**26)
     """The largest request."""
 
     @model_validator(mode="after")

@@ -1,0 +1,47 @@
+"""All the nodes of one server."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from asyncua import ua
+
+from bridge.model.tags import Device
+from bridge.outputs.opcua.device_nodes import DeviceNodes
+from bridge.outputs.opcua.node import TAG_NAMESPACE, Ids, Node, Reference
+from bridge.outputs.opcua.standard_nodes import standard, standard_nodes
+from bridge.outputs.opcua.status import Codes, Fault
+
+
+def names_in(node_id: ua.NodeId) -> tuple[str, str]:
+    """The device that a node id names, and the rest of it. The device is empty if it is not such an id."""
+    if node_id.NamespaceIndex != TAG_NAMESPACE or not isinstance(node_id.Identifier, str):
+        return "", ""
+    device, _, rest = node_id.Identifier.partition(".")
+    return device, rest
+
+
+class AddressSpace:
+    def __init__(self, server_values: Mapping[int, Callable[[], ua.Variant]], keeps_history: bool) -> None:
+        self._keeps_history = keeps_history
+        self._devices: dict[str, DeviceNodes] = {}
+        self._standard = dict(standard_nodes())
+        for number, compute in server_values.items():
+            self._standard[ua.NodeId(number)] = replace(standard(number), compute=compute)
+
+    def update(self, removed: Iterable[Device], added: Iterable[Device]) -> None:
+        for device in removed:
+            self._devices.pop(device.name, None)
+        for device in added:
+            self._devices[device.name] = nodes = DeviceNodes(device, self._keeps_history)
+            nodes.root.references.append(Reference(Ids.Organizes, False, standard(Ids.ObjectsFolder)))
+        roots = [nodes.root for nodes in self._devices.values()]
+        objects = standard(Ids.ObjectsFolder)
+        references = [*objects.references, *(Reference(Ids.Organizes, True, root) for root in roots)]
+        self._standard[objects.id] = replace(objects, references=references)
+
+    def find(self, node_id: ua.NodeId) -> Node:
+        nodes = self._devices.get(names_in(node_id)[0])
+        node = nodes.find(node_id.Identifier) if nodes else self._standard.get(node_id)
+        if node is None:
+            raise Fault(Codes.BadNodeIdUnknown)
+        return node

@@ -1,0 +1,186 @@
+"""The nodes of one device: its object, folders by the dots of tag names, variables and methods."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from asyncua import ua
+
+from bridge.model.actions import Argument
+from bridge.model.tags import ActionSpec, Device, Tag
+from bridge.model.values import DataType
+from bridge.outputs.opcua.node import HISTORY, READ, TAG_NAMESPACE, WRITE, Ids, Node, Reference
+from bridge.outputs.opcua.samples import VARIANT_TYPES
+from bridge.outputs.opcua.standard_nodes import standard
+
+UNECE_URI = "http://www.opcfoundation.org/UA/units/un/cefact"
+NUMBERS = (DataType.INT, DataType.FLOAT)
+_SUBSCRIBE_TO_EVENTS = 1
+
+
+def node_id(*names: str) -> ua.NodeId:
+    return ua.NodeId(".".join(names), TAG_NAMESPACE)
+
+
+def _engineering_units(tag: Tag) -> ua.Variant | None:
+    if (unit := tag.unit) is None:
+        return None
+    code = int.from_bytes(unit.unece.encode()) if unit.unece else -1  # Part 8, 5.6.3
+    symbol = ua.LocalizedText(unit.symbol)
+    return ua.Variant(ua.EUInformation(UNECE_URI, code, symbol, symbol))
+
+
+def _range(tag: Tag) -> ua.Variant | None:
+    return ua.Variant(ua.Range(*tag.range)) if tag.range else None
+
+
+def _value_as_text(tag: Tag) -> ua.Variant:
+    return ua.Variant(ua.LocalizedText(tag.text or ""))
+
+
+def _enum_values(names: Mapping[int, str]) -> ua.Variant:
+    return ua.Variant([ua.EnumValueType(code, ua.LocalizedText(name)) for code, name in names.items()])
+
+
+def _arguments(arguments: Sequence[Argument]) -> ua.Variant:
+    return ua.Variant(
+        [
+            ua.Argument(
+                each.name, _data_type(each.type), ua.ValueRank.Scalar, [], ua.LocalizedText(_help(each))
+            )
+            for each in arguments
+        ]
+    )
+
+
+def _help(argument: Argument) -> str:
+    facts = {
+        "unit": argument.unit,
+        "minimum": argument.minimum,
+        "maximum": argument.maximum,
+        "values": ", ".join(f"{code} = {name}" for code, name in argument.names.items()) or None,
+        "default": None if argument.secret else argument.default,
+    }
+    known = (f"{name}: {fact}" for name, fact in facts.items() if fact is not None)
+    return "; ".join(filter(None, (argument.description, *known)))
+
+
+def _data_type(kind: DataType) -> ua.NodeId:
+    return ua.NodeId(VARIANT_TYPES[kind].value)
+
+
+def _variable(data_type: ua.NodeId, access: int = READ, array: bool = False) -> ua.VariableAttributes:
+    return ua.VariableAttributes(
+        DataType=data_type,
+        ValueRank=ua.ValueRank.OneDimension if array else ua.ValueRank.Scalar,
+        ArrayDimensions=[0] if array else [],
+        AccessLevel=access,
+        Historizing=bool(access & HISTORY),
+    )
+
+
+class DeviceNodes:
+    """Only the device's object exists until a client asks for more, so a large site starts quickly."""
+
+    def __init__(self, device: Device, keeps_history: bool) -> None:
+        self.device = device
+        self._keeps_history = keeps_history
+        self._nodes: dict[str, Node] = {}
+        self._complete = False
+        attributes = ua.ObjectAttributes(EventNotifier=_SUBSCRIBE_TO_EVENTS)
+        name = ua.QualifiedName(device.name, TAG_NAMESPACE)
+        self.root = self._new(device.name, ua.NodeClass.Object, name, attributes, Ids.BaseObjectType)
+        attributes.Description = ua.LocalizedText(device.spec.description or device.spec.mapping)
+
+    def find(self, identifier: str) -> Node | None:
+        if not self._complete:
+            self._complete = True
+            for tag in self.device.tags.values():
+                self._add_tag(tag)
+            for action_name, action in self.device.spec.actions.items():
+                self._add_method(action_name, action)
+        return self._nodes.get(identifier)
+
+    def _new(
+        self,
+        identifier: str,
+        kind: ua.NodeClass,
+        name: ua.QualifiedName,
+        attributes: Any,
+        definition: int | None,
+    ) -> Node:
+        attributes.DisplayName = ua.LocalizedText(name.Name)
+        self._nodes[identifier] = node = Node(node_id(identifier), kind, name, attributes)
+        if definition:
+            node.references.append(Reference(Ids.HasTypeDefinition, True, standard(definition)))
+        return node
+
+    def _place(self, parent: Node, node: Node) -> None:
+        parent.adopt(Ids.HasComponent if parent is self.root else Ids.Organizes, node)
+
+    def _folder(self, path: str) -> Node:
+        if not path:
+            return self.root
+        # An action may have the name of a group of tags. The method keeps the plain id.
+        identifier = f"{self.device.name}.{path}{'.' if path in self.device.spec.actions else ''}"
+        if identifier not in self._nodes:
+            above, _, last = path.rpartition(".")
+            name = ua.QualifiedName(last, TAG_NAMESPACE)
+            folder = self._new(identifier, ua.NodeClass.Object, name, ua.ObjectAttributes(), Ids.FolderType)
+            self._place(self._folder(above), folder)
+        return self._nodes[identifier]
+
+    def _add_tag(self, tag: Tag) -> None:
+        spec = tag.spec
+        is_number = spec.type in NUMBERS and not spec.names
+        has_unit = is_number and (spec.unit is not None or spec.follows_unit)
+        definition = (
+            Ids.AnalogItemType if has_unit or (is_number and spec.range) else Ids.BaseDataVariableType
+        )
+        access = READ | WRITE * spec.writable | HISTORY * (spec.live and self._keeps_history)
+        attributes = _variable(_data_type(spec.type), access)
+        attributes.Description = ua.LocalizedText(spec.description)
+        path, _, last = tag.name.rpartition(".")
+        node = self._new(
+            f"{self.device.name}.{tag.name}",
+            ua.NodeClass.Variable,
+            ua.QualifiedName(last, TAG_NAMESPACE),
+            attributes,
+            Ids.MultiStateValueDiscreteType if spec.names else definition,
+        )
+        node.tag = tag
+        self._place(self._folder(path), node)
+        if has_unit:
+            self._add_property(node, "EngineeringUnits", Ids.EUInformation, lambda: _engineering_units(tag))
+        if is_number:
+            self._add_property(node, "EURange", Ids.Range, lambda: _range(tag)).hidden_while_unknown = True
+        if spec.names:
+            self._add_property(node, "EnumValues", Ids.EnumValueType, lambda: _enum_values(spec.names))
+            self._add_property(node, "ValueAsText", Ids.LocalizedText, lambda: _value_as_text(tag))
+
+    def _add_method(self, name: str, spec: ActionSpec) -> None:
+        action = spec.action
+        node = self._new(
+            f"{self.device.name}.{name}",
+            ua.NodeClass.Method,
+            ua.QualifiedName(name, TAG_NAMESPACE),
+            ua.MethodAttributes(Description=ua.LocalizedText(action.description), Executable=spec.allowed),
+            None,
+        )
+        node.action = spec
+        self._place(self.root, node)
+        if action.arguments:
+            self._add_property(node, "InputArguments", Ids.Argument, lambda: _arguments(action.arguments))
+        if action.results:
+            self._add_property(node, "OutputArguments", Ids.Argument, lambda: _arguments(action.results))
+
+    def _add_property(
+        self, owner: Node, name: str, data_type: int, compute: Callable[[], ua.Variant | None]
+    ) -> Node:
+        attributes = _variable(standard(data_type).id, array=data_type in (Ids.Argument, Ids.EnumValueType))
+        identifier = f"{owner.id.Identifier}.{name}"
+        node = self._new(
+            identifier, ua.NodeClass.Variable, ua.QualifiedName(name), attributes, Ids.PropertyType
+        )
+        node.tag, node.compute = owner.tag, compute
+        owner.adopt(Ids.HasProperty, node)
+        return node

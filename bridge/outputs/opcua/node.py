@@ -1,0 +1,121 @@
+"""A node of the address space, and what it answers when an attribute is read."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from bridge.model.tags import ActionSpec, Tag
+from bridge.outputs.opcua.samples import variant
+from bridge.outputs.opcua.status import Codes, Fault
+
+Ids = ua.ObjectIds
+Attribute = ua.AttributeIds
+TAG_NAMESPACE = 2
+READ, WRITE, HISTORY = 1, 2, 4  # bits of AccessLevel
+
+_Type = ua.VariantType
+# Those that asyncua's ObjectAttributes, VariableAttributes and so on hold under the attribute's name.
+_STORED = {
+    Attribute.DisplayName: _Type.LocalizedText,
+    Attribute.Description: _Type.LocalizedText,
+    Attribute.WriteMask: _Type.UInt32,
+    Attribute.UserWriteMask: _Type.UInt32,
+    Attribute.IsAbstract: _Type.Boolean,
+    Attribute.Symmetric: _Type.Boolean,
+    Attribute.InverseName: _Type.LocalizedText,
+    Attribute.ContainsNoLoops: _Type.Boolean,
+    Attribute.EventNotifier: _Type.Byte,
+    Attribute.DataType: _Type.NodeId,
+    Attribute.ValueRank: _Type.Int32,
+    Attribute.ArrayDimensions: _Type.UInt32,
+    Attribute.AccessLevel: _Type.Byte,
+    Attribute.MinimumSamplingInterval: _Type.Double,
+    Attribute.Historizing: _Type.Boolean,
+    Attribute.Executable: _Type.Boolean,
+    Attribute.DataTypeDefinition: _Type.ExtensionObject,
+}
+
+
+class Reference(NamedTuple):
+    type: int  # every reference type is in namespace 0
+    forward: bool
+    target: "Node"
+
+
+class Reading(NamedTuple):
+    value: ua.Variant
+    status: int
+    timestamp: float
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    id: ua.NodeId
+    node_class: ua.NodeClass
+    name: ua.QualifiedName
+    attributes: Any
+    references: list[Reference] = field(default_factory=list)
+    tag: Tag | None = None  # the tag that it shows, or that it is a property of
+    # Gives a value that is neither fixed nor a tag's; None while it is not known.
+    compute: Callable[[], ua.Variant | None] | None = None
+    hidden_while_unknown: bool = False
+    action: ActionSpec | None = None
+
+    @property
+    def shown_tag(self) -> Tag | None:
+        return None if self.compute else self.tag
+
+    @property
+    def hidden(self) -> bool:
+        return self.hidden_while_unknown and self.compute is not None and self.compute() is None
+
+    @property
+    def type_definition(self) -> ua.NodeId:
+        types = (each.target.id for each in self.references if each.type == Ids.HasTypeDefinition)
+        return next(types, ua.NodeId())
+
+    def adopt(self, reference_type: int, child: "Node") -> None:
+        self.references.append(Reference(reference_type, True, child))
+        child.references.append(Reference(reference_type, False, self))
+
+    def read(self, attribute: int, operator: bool) -> Reading:
+        if attribute != Attribute.Value:
+            return Reading(self._describe(attribute, operator), Codes.Good, time.time())
+        if self.compute:
+            value = self.compute()
+            status = Codes.BadWaitingForInitialData if value is None else Codes.Good
+            return Reading(value or ua.Variant(), status, time.time())
+        if tag := self.tag:
+            return Reading(variant(tag.value, tag.spec.type), tag.quality.opcua_status, tag.timestamp)
+        return Reading(ua.Variant(self._stored("Value")), Codes.Good, time.time())
+
+    def _describe(self, attribute: int, operator: bool) -> ua.Variant:
+        match attribute:
+            case Attribute.NodeId:
+                return ua.Variant(self.id, _Type.NodeId)
+            case Attribute.NodeClass:
+                return ua.Variant(self.node_class, _Type.Int32)
+            case Attribute.BrowseName:
+                return ua.Variant(self.name, _Type.QualifiedName)
+            case Attribute.UserAccessLevel:
+                return ua.Variant(self._stored("AccessLevel") & (0xFF if operator else ~WRITE), _Type.Byte)
+            case Attribute.UserExecutable:
+                return ua.Variant(self._stored("Executable") and operator, _Type.Boolean)
+        if attribute not in _STORED:
+            raise Fault(Codes.BadAttributeIdInvalid)
+        known = Attribute(attribute)
+        value = self._stored(known.name)
+        if known is Attribute.DataTypeDefinition and not isinstance(value, ua.DataTypeDefinition):
+            raise Fault(Codes.BadAttributeIdInvalid)
+        if known is Attribute.ArrayDimensions and not value:
+            return ua.Variant()
+        return ua.Variant(value, _STORED[known])
+
+    def _stored(self, name: str) -> Any:
+        try:
+            return getattr(self.attributes, name)
+        except AttributeError:
+            raise Fault(Codes.BadAttributeIdInvalid) from None

@@ -1,0 +1,164 @@
+"""The OPC UA output: its parts put together, and their upkeep."""
+
+import asyncio
+import time
+from collections.abc import Iterable, Sequence
+
+from asyncua import ua
+
+from bridge.config.outputs.opcua import OpcuaSettings
+from bridge.model.hub import Hub, Output, OutputStatus
+from bridge.model.tags import Batch, Device
+from bridge.outputs.opcua.address_space import AddressSpace
+from bridge.outputs.opcua.admission import Admission
+from bridge.outputs.opcua.browsing import Browsing, register_nodes, unregister_nodes
+from bridge.outputs.opcua.endpoints import Endpoints
+from bridge.outputs.opcua.feed import Feed
+from bridge.outputs.opcua.history import History
+from bridge.outputs.opcua.identity import load_identity
+from bridge.outputs.opcua.reading import Reading
+from bridge.outputs.opcua.server import Server, Service
+from bridge.outputs.opcua.server_object import server_values
+from bridge.outputs.opcua.sessions import Sessions
+from bridge.outputs.opcua.standard_nodes import standard_nodes
+from bridge.outputs.opcua.status import log
+from bridge.outputs.opcua.subscribing import Subscribing
+from bridge.outputs.opcua.trust import TrustStore
+from bridge.outputs.opcua.writing import Writing
+
+UPKEEP_SECONDS = 1.0
+REMINDER_SECONDS = 86400.0
+FAREWELL_SECONDS = 0.3
+
+
+class OpcuaOutput(Output):
+    def __init__(self, settings: OpcuaSettings, hub: Hub) -> None:
+        self._settings = settings
+        self._hub = hub
+        self._running = False
+
+    async def start(self) -> None:
+        settings, hub = self._settings, self._hub
+        self._identity, _ = await asyncio.gather(
+            asyncio.to_thread(load_identity, settings, hub.state_dir, hub.name),
+            asyncio.to_thread(standard_nodes),
+        )
+        self._space = AddressSpace(
+            server_values(settings, self._identity.application_uri), settings.history > 0
+        )
+        self._history = History(self._space, settings.history, settings.history_size)
+        self._feed = Feed(self._space, self._history)
+        self._reading = Reading(self._space, hub)
+        self._subscribing = Subscribing(settings, self._space, self._feed, self._fetch_on_demand)
+        endpoints = Endpoints(settings, self._identity, hub.name)
+        admission = Admission(settings, self._identity, TrustStore(hub.state_dir))
+        self._sessions = Sessions(settings.max_sessions, endpoints, admission, self._subscribing)
+        self._server = Server(settings, endpoints, self._sessions, self._services())
+        await self._server.start()
+        await self.update_devices((), list(hub.devices.values()))
+        self._running = True
+        for chore in (self._keep_tidy, self._watch_trust, self._watch_certificate):
+            self._server.spawn(chore())
+        if settings.serves_insecure and not settings.listen.is_loopback:
+            log.warning(
+                "OPC UA: allow_insecure is on, so anyone who can reach %s may connect", settings.listen
+            )
+
+    def _services(self) -> dict[type, Service]:
+        """All that a session can ask for besides Publish. None adds or deletes a node."""
+        browsing, writing = Browsing(self._space), Writing(self._space, self._hub)
+        subscribing = self._subscribing
+        return {
+            ua.BrowseRequest: browsing.browse,
+            ua.BrowseNextRequest: browsing.browse_next,
+            ua.TranslateBrowsePathsToNodeIdsRequest: browsing.translate,
+            ua.RegisterNodesRequest: register_nodes,
+            ua.UnregisterNodesRequest: unregister_nodes,
+            ua.ReadRequest: self._reading.read,
+            ua.HistoryReadRequest: self._history.read,
+            ua.WriteRequest: writing.write,
+            ua.CallRequest: writing.call,
+            ua.CreateSubscriptionRequest: subscribing.create,
+            ua.ModifySubscriptionRequest: subscribing.modify,
+            ua.SetPublishingModeRequest: subscribing.set_publishing_mode,
+            ua.RepublishRequest: subscribing.republish,
+            ua.TransferSubscriptionsRequest: subscribing.transfer,
+            ua.DeleteSubscriptionsRequest: subscribing.delete,
+            ua.CreateMonitoredItemsRequest: subscribing.create_items,
+            ua.ModifyMonitoredItemsRequest: subscribing.modify_items,
+            ua.SetMonitoringModeRequest: subscribing.set_monitoring_mode,
+            ua.DeleteMonitoredItemsRequest: subscribing.delete_items,
+        }
+
+    def _fetch_on_demand(self, monitored: Iterable[ua.ReadValueId]) -> None:
+        if tags := self._reading.on_demand(monitored, max_age=UPKEEP_SECONDS):
+            self._server.spawn(self._reading.refresh(tags))
+
+    async def _keep_tidy(self) -> None:
+        while True:
+            await asyncio.sleep(UPKEEP_SECONDS)
+            self._server.close_idle()
+            self._feed.sample_clocked()
+
+    async def _watch_trust(self) -> None:
+        while True:
+            await asyncio.sleep(UPKEEP_SECONDS)
+            await self._sessions.end_distrusted()
+
+    async def _watch_certificate(self) -> None:
+        while True:
+            if problem := self._identity.problem(self._settings):
+                log.warning("OPC UA: %s", problem)
+            await asyncio.sleep(REMINDER_SECONDS)
+
+    async def stop(self) -> None:
+        if not self._running:
+            return
+        self._running = False
+        await self._say_farewell()
+        await self._server.stop()
+        for session in list(self._sessions.by_token.values()):
+            self._sessions.end(session)
+
+    async def _say_farewell(self) -> None:
+        """Subscribers hear that the tags are out of service without waiting for their publishing interval."""
+        connected = (each for each in self._sessions.by_token.values() if each.is_connected)
+        waiting = [each for session in connected for each in session.subscriptions.values() if each.has_news]
+        for subscription in waiting:
+            subscription.fall_due()
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        while waiting and time.monotonic() < deadline:
+            waiting = [each for each in waiting if each.has_news]
+            await asyncio.sleep(FAREWELL_SECONDS / 6)
+
+    def publish(self, batch: Batch) -> None:
+        if self._running:
+            self._feed.publish(batch)
+
+    async def update_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
+        self._space.update(removed, added)
+        self._history.update(removed, added)
+        self._feed.update_events(removed, added)
+        self._feed.reattach({device.name for device in (*removed, *added)})
+
+    def status(self) -> OutputStatus:
+        settings = self._settings
+        if not self._running:
+            return OutputStatus(f"opc.tcp://{settings.advertised or settings.listen}", "not running")
+        sessions = self._sessions.by_token.values()
+        return OutputStatus(
+            f"opc.tcp://{settings.advertised or settings.listen._replace(port=self._server.port)}",
+            self._identity.problem(settings),
+            [
+                f"{each.who} ({each.client}, {each.channel.security})"
+                for each in sessions
+                if each.is_connected
+            ],
+            {
+                "connections": len(self._server.channels),
+                "sessions": len(sessions),
+                "subscriptions": len(self._subscribing.owners),
+                "monitored_items": len(self._feed.items),
+                "refused_clients_total": self._server.refusals,
+            },
+        )

@@ -1,0 +1,98 @@
+"""The values under the Server object: who we are, and what our limits are."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from asyncua import ua
+
+from bridge import __version__
+from bridge.config.outputs.opcua import OpcuaSettings
+from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.node import Ids
+from bridge.outputs.opcua.samples import moment
+
+PRODUCT = "tagbridge"
+PRODUCT_URI = "urn:tagbridge"
+NAMESPACE_URI = "urn:tagbridge:tags"
+_Type = ua.VariantType
+
+
+def _numbers(settings: OpcuaSettings) -> dict[str, int]:
+    return {
+        "MaxSessions": settings.max_sessions,
+        "MaxSubscriptions": settings.max_subscriptions,
+        "MaxMonitoredItems": settings.max_monitored_items,
+        "MaxMonitoredItemsPerSubscription": settings.max_monitored_items,
+        "MaxSubscriptionsPerSession": limits.SUBSCRIPTIONS_PER_SESSION,
+        "MaxMonitoredItemsQueueSize": limits.LONGEST_QUEUE,
+        "MaxSelectClauseParameters": limits.FILTER_TERMS,
+        "MaxWhereClauseParameters": limits.FILTER_TERMS,
+        "MaxArrayLength": settings.max_message_size,
+        "MaxStringLength": settings.max_message_size,
+        "MaxByteStringLength": settings.max_message_size,
+        "OperationLimits_MaxNodesPerRead": limits.READS,
+        "OperationLimits_MaxNodesPerWrite": limits.WRITES,
+        "OperationLimits_MaxNodesPerMethodCall": limits.CALLS,
+        "OperationLimits_MaxNodesPerBrowse": limits.BROWSES,
+        "OperationLimits_MaxNodesPerRegisterNodes": limits.READS,
+        "OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds": limits.BROWSES,
+        "OperationLimits_MaxNodesPerHistoryReadData": limits.HISTORY_READS,
+        "OperationLimits_MaxMonitoredItemsPerCall": limits.ITEMS_PER_CALL,
+        # Services that we lack. Clients read these all the same, and expect numbers.
+        "OperationLimits_MaxNodesPerHistoryReadEvents": 0,
+        "OperationLimits_MaxNodesPerHistoryUpdateData": 0,
+        "OperationLimits_MaxNodesPerHistoryUpdateEvents": 0,
+        "OperationLimits_MaxNodesPerNodeManagement": 0,
+    }
+
+
+def server_values(settings: OpcuaSettings, application_uri: str) -> dict[int, Callable[[], ua.Variant]]:
+    """What gives the value of each variable, by the number of its node."""
+    started = moment(time.time())
+    build = ua.BuildInfo(PRODUCT_URI, PRODUCT, PRODUCT, __version__, __version__, ua.get_win_epoch())
+    fixed: dict[str, Any] = {
+        "ServerArray": [application_uri],
+        "NamespaceArray": ["http://opcfoundation.org/UA/", application_uri, NAMESPACE_URI],
+        "ServiceLevel": ua.Variant(255, _Type.Byte),
+        "Auditing": False,
+        "ServerStatus_StartTime": started,
+        "ServerStatus_State": ua.Variant(ua.ServerState.Running, _Type.Int32),
+        "ServerStatus_SecondsTillShutdown": ua.Variant(0, _Type.UInt32),
+        "ServerStatus_ShutdownReason": ua.LocalizedText(),
+        "ServerStatus_BuildInfo": build,
+        "ServerDiagnostics_EnabledFlag": False,
+        "ServerRedundancy_RedundancySupport": ua.Variant(ua.RedundancySupport.None_, _Type.Int32),
+        "ServerCapabilities_ServerProfileArray": ua.Variant([], _Type.String),
+        "ServerCapabilities_LocaleIdArray": ["en"],
+        "ServerCapabilities_SoftwareCertificates": ua.Variant([], _Type.ExtensionObject),
+        "ServerCapabilities_MinSupportedSampleRate": 0.0,
+    }
+    for name in (
+        "ProductUri",
+        "ManufacturerName",
+        "ProductName",
+        "SoftwareVersion",
+        "BuildNumber",
+        "BuildDate",
+    ):
+        fixed[f"ServerStatus_BuildInfo_{name}"] = getattr(build, name)
+    for service in ("Browse", "Query", "History"):  # 0 is no limit: ours hold no state in the server
+        fixed[f"ServerCapabilities_Max{service}ContinuationPoints"] = ua.Variant(0, _Type.UInt16)
+    for name, number in _numbers(settings).items():
+        fixed[f"ServerCapabilities_{name}"] = ua.Variant(number, _Type.UInt32)
+
+    def status() -> ua.Variant:
+        return ua.Variant(
+            ua.ServerStatusDataType(started, moment(time.time()), ua.ServerState.Running, build)
+        )
+
+    return {getattr(Ids, f"Server_{name}"): _always(value) for name, value in fixed.items()} | {
+        Ids.Server_ServerStatus: status,
+        Ids.Server_ServerStatus_CurrentTime: lambda: ua.Variant(moment(time.time())),
+    }
+
+
+def _always(value: object) -> Callable[[], ua.Variant]:
+    constant = ua.Variant(value)
+    return lambda: constant

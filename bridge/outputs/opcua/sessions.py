@@ -1,0 +1,168 @@
+"""The Session service set (Part 4, 5.6), and the end of sessions whose clients are gone or distrusted."""
+
+import asyncio
+import secrets
+import time
+
+from asyncua import ua
+from cryptography.exceptions import InvalidSignature
+
+from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.admission import Admission
+from bridge.outputs.opcua.channel import Channel
+from bridge.outputs.opcua.endpoints import Endpoints
+from bridge.outputs.opcua.session import NONCE_BYTES, Session
+from bridge.outputs.opcua.status import Codes, Fault, clamped, log, printable
+from bridge.outputs.opcua.subscribing import Subscribing
+
+
+class Sessions:
+    def __init__(
+        self, most: int, endpoints: Endpoints, admission: Admission, subscribing: Subscribing
+    ) -> None:
+        self._most = most
+        self._endpoints = endpoints
+        self._admission = admission
+        self._subscribing = subscribing
+        self._trust_version: object = None
+        self.by_token: dict[ua.NodeId, Session] = {}
+
+    def _named(self, header: ua.RequestHeader) -> Session:
+        session = self.by_token.get(header.AuthenticationToken)
+        if session is None or session.ended:
+            raise Fault(Codes.BadSessionIdInvalid)
+        return session
+
+    def _on(self, channel: Channel, header: ua.RequestHeader) -> Session:
+        session = self._named(header)
+        if session.channel is not channel:
+            raise Fault(Codes.BadSessionIdInvalid)
+        return session
+
+    def active(self, channel: Channel, header: ua.RequestHeader) -> Session:
+        """The session of a request. Its token counts only on the channel that activated it."""
+        session = self._on(channel, header)
+        if not session.activated:
+            raise Fault(Codes.BadSessionNotActivated)
+        session.heard_at = channel.used_at = time.monotonic()
+        return session
+
+    async def create(self, channel: Channel, request: ua.CreateSessionRequest) -> ua.CreateSessionResponse:
+        asked = request.Parameters
+        client = asked.ClientDescription
+        await self._admission.check_channel(channel, client.ApplicationUri or "")
+        signature = ua.SignatureData()
+        if channel.certificate:
+            if not (asked.ClientCertificate or b"").startswith(channel.certificate):
+                raise Fault(
+                    Codes.BadSecurityChecksFailed, "its session and channel have different certificates"
+                )
+            if len(asked.ClientNonce or b"") < NONCE_BYTES:
+                raise Fault(Codes.BadNonceInvalid, "its nonce is too short")
+            proof = channel.policy.asymmetric_cryptography.signature(channel.certificate + asked.ClientNonce)
+            signature = ua.SignatureData(channel.policy.AsymmetricSignatureURI, proof)
+        self._make_room()
+        timeout = clamped(asked.RequestedSessionTimeout / 1000 or float("inf"), limits.SESSION_TIMEOUT)
+        name = printable(client.ApplicationName.Text or client.ApplicationUri)
+        session = Session(channel, name, timeout, asked.MaxResponseMessageSize)
+        self.by_token[session.token] = session
+        result = ua.CreateSessionResult(
+            SessionId=session.id,
+            AuthenticationToken=session.token,
+            RevisedSessionTimeout=timeout * 1000,
+            ServerNonce=session.nonce,
+            ServerCertificate=self._endpoints.certificate,
+            ServerEndpoints=self._endpoints.describe(channel, asked.EndpointUrl),
+            ServerSignature=signature,
+            MaxRequestMessageSize=channel.largest_request,
+        )
+        return ua.CreateSessionResponse(Parameters=result)
+
+    def _make_room(self) -> None:
+        if len(self.by_token) >= self._most:
+            idle = next((each for each in self.by_token.values() if not each.is_connected), None)
+            if idle is None:
+                raise Fault(Codes.BadTooManySessions, f"all {self._most} sessions (max_sessions) are in use")
+            self.end(idle)
+
+    async def activate(
+        self, channel: Channel, request: ua.ActivateSessionRequest
+    ) -> ua.ActivateSessionResponse:
+        """Nothing about the session changes until every check has passed."""
+        asked = request.Parameters
+        session = self._named(request.RequestHeader)
+        nonce, moves = session.nonce, session.channel is not channel
+        if moves:
+            self._check_move(session, channel)
+        try:
+            signed = self._endpoints.certificate + nonce
+            channel.policy.asymmetric_cryptography.verify(signed, asked.ClientSignature.Signature or b"")
+        except InvalidSignature:
+            raise Fault(Codes.BadApplicationSignatureInvalid, "its signature is wrong") from None
+        await self._admission.check_channel(channel)
+        user_name, operator = await self._admission.check_user(channel, asked.UserIdentityToken, nonce)
+        if moves and user_name != session.user_name:
+            raise Fault(Codes.BadIdentityChangeNotSupported, "it named the session of another user")
+        if session.ended or session.nonce is not nonce:
+            raise Fault(Codes.BadSessionIdInvalid)
+        if moves:
+            session.refuse_waiting(Codes.BadSecureChannelClosed)
+        session.channel, session.activated = channel, True
+        session.user_name, session.operator = user_name, operator
+        session.nonce = secrets.token_bytes(NONCE_BYTES)
+        session.heard_at = channel.used_at = time.monotonic()
+        channel.allow_large_requests()
+        self._subscribing.resample(session)
+        log.debug("OPC UA: %s (%s) has a session", session.who, session.client)
+        return ua.ActivateSessionResponse(Parameters=ua.ActivateSessionResult(session.nonce))
+
+    @staticmethod
+    def _check_move(session: Session, new: Channel) -> None:
+        """A session follows its own client to a new connection, and nobody else."""
+        old = session.channel
+        same_security = (new.certificate, new.security) == (old.certificate, old.security)
+        # Without a certificate, all that speaks for the client is its address, and that it did lose its line.
+        same_client = new.certificate or (new.host == old.host and not old.is_open)
+        if not (session.activated and same_security and same_client):
+            raise Fault(Codes.BadSessionIdInvalid, "it named the session of another client")
+
+    def close(self, channel: Channel, request: ua.CloseSessionRequest) -> ua.CloseSessionResponse:
+        session = self._on(channel, request.RequestHeader)
+        if request.DeleteSubscriptions or not session.subscriptions:
+            self.end(session)
+        else:
+            session.ended = True
+            session.refuse_waiting(Codes.BadSessionClosed)
+        return ua.CloseSessionResponse()
+
+    def end(self, session: Session) -> None:
+        session.ended = True
+        self._subscribing.delete_all(session)
+        self.by_token.pop(session.token, None)
+
+    def end_silent(self) -> list[Channel]:
+        """Ends the sessions that have timed out, and returns their channels."""
+        now = time.monotonic()
+        silent = [each for each in self.by_token.values() if now - each.heard_at > each.timeout]
+        for session in silent:
+            self.end(session)
+        return [session.channel for session in silent]
+
+    async def end_distrusted(self) -> None:
+        """A revoked client is put out at once, not at its next login."""
+        if not any(each.channel.certificate for each in self.by_token.values()):
+            return
+        try:
+            version = await asyncio.to_thread(self._admission.trust.version)
+        except OSError:  # a file has just moved; the next round sees the result
+            return
+        if version == self._trust_version:
+            return
+        self._trust_version = version
+        for session in list(self.by_token.values()):
+            try:
+                await self._admission.check_channel(session.channel)
+            except Fault as fault:
+                log.warning("OPC UA: ended the session of %s: %s", session.who, fault)
+                self.end(session)
+                session.channel.close(fault)
