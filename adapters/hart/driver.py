@@ -226,7 +226,8 @@ class HartDriver(Driver[Options]):
                 found[parameter] = reading = self._reading(parameter, parts.get(name), unit_code, quality)
                 if isinstance(reading, Reading) and field.unit_of:
                     self._units[parameter] = reading.unit
-        self._measurements.note_status(found)
+        if group.command.rate == "status":
+            self._measurements.note_status(found, self._master.status)
         low, high = found.get("lower_range"), found.get("upper_range")
         if isinstance(low, Reading) and isinstance(high, Reading) and None not in (low.value, high.value):
             ends = sorted(float(end.value or 0) for end in (low, high))
@@ -260,7 +261,7 @@ class HartDriver(Driver[Options]):
             layout = self.options.groups["additional_status"].command.fields
             parts = fields.split(layout, frame.data, self._identity.hart_revision)
             found: Found = {name: fields.decode(layout[name], part) for name, part in parts.items()}
-            self._measurements.note_status(found)
+            self._measurements.note_status(found, frame.status)
         else:
             found = self._measurements.take_burst(frame)
         if found:

@@ -77,19 +77,22 @@ class Measurements:
         limited = frozenset(name for name in DYNAMIC[1:] if options.variable(name).limited)
         self._condition = Condition(limited=limited)
         self._examined: Status | None = None  # the device status that the variables' statuses belong to
-        self._detailed = master.status  # and the one that the status groups were last asked for under
+        self._detailed: Status | None = master.status  # and the one that the status groups belong to
         self._parked = False  # the loop current is switched off, as on a multidrop loop
         self._follows = False  # the loop current has been seen to give the percent of range
         self._derived = False  # and the last poll took it from there
         self._unit_codes: dict[str, int] = {}
-        self._examined_at = self._changed_at = self._units_at = self._cold_until = -math.inf
+        self._units_at: dict[str, float] = {}
+        self._examined_at = self._changed_at = self._cold_until = -math.inf
         self._detailed_at = self._compared_at = time.monotonic()
 
     def note_cold_start(self) -> None:
         self._cold_until = time.monotonic() + COLD_START_HOLD
 
-    def note_status(self, readings: Mapping[str, Value | Reading]) -> None:
-        """Take what command 48 said into the quality of the next measurements."""
+    def note_status(self, readings: Mapping[str, Value | Reading], status: int) -> None:
+        """Take what a status group said into the quality of the next measurements."""
+        if status != self._detailed:
+            self._detailed = None  # it may tell of a fault that came and went between two polls
         if isinstance(extended := readings.get("extended_status"), int):
             self._condition.extended = extended
         if isinstance(standardized := readings.get("standardized_status_0"), int):
@@ -101,6 +104,7 @@ class Measurements:
         except Refused as refusal:
             return await self._read_piecemeal(wanted, refusal)
         current, variables = self._decode(reply)
+        variables |= await self._read_left_out(variables, wanted)
         found = await self._examine(Status(reply.status), variables)
         found |= self._readings(reply, current, variables)
         return found
@@ -133,9 +137,12 @@ class Measurements:
 
     async def unit_code(self, name: str) -> int:
         """The unit in which the device now reports a dynamic variable."""
-        if name not in self._unit_codes or time.monotonic() - self._units_at > UNIT_LIFETIME:
-            self._decode(await self._master.read(3))
-        return self._unit_codes.get(name, NOT_USED)
+        if time.monotonic() - self._units_at.get(name, -math.inf) > UNIT_LIFETIME:
+            _, variables = self._decode(await self._master.read(3))
+            variables |= await self._read_left_out(variables, frozenset({name}))
+            if name not in variables:
+                return NOT_USED
+        return self._unit_codes[name]
 
     def take_burst(self, frame: Frame) -> Found:
         if frame.status & TROUBLE != (-1 if self._examined is None else self._examined & TROUBLE):
@@ -186,11 +193,32 @@ class Measurements:
         if reply.command == 3:
             current, slots = codec.current_and_variables(reply.data)
         variables = dict(zip(DYNAMIC, slots or [codec.primary_variable(reply.data)], strict=False))
-        codes: dict[str, int] = {name: variable.unit_code for name, variable in variables.items()}
-        if any(self._unit_codes.get(name, code) != code for name, code in codes.items()):
-            self._reporter.refresh()
-        self._unit_codes, self._units_at = codes, time.monotonic()
+        self._note_units(variables)
         return current, variables
+
+    def _note_units(self, variables: dict[Dynamic, Variable]) -> None:
+        for name, variable in variables.items():
+            if self._unit_codes.get(name, variable.unit_code) != variable.unit_code:
+                self._reporter.refresh()
+            self._unit_codes[name], self._units_at[name] = variable.unit_code, time.monotonic()
+
+    async def _read_left_out(
+        self, given: dict[Dynamic, Variable], wanted: frozenset[str]
+    ) -> dict[Dynamic, Variable]:
+        """Variables that the mapping has a code for and command 3 lacks, as an ST 800's third may be."""
+        names: dict[int | None, Dynamic] = {
+            self._options.variable(name).code: name
+            for name in DYNAMIC
+            if name in wanted and name not in given and self._unit_codes.get(name) != NOT_USED
+        }
+        found: dict[Dynamic, Variable] = {}
+        if codes := bytes(code for code in names if code is not None):
+            with suppress(Refused):
+                reply = await self._master.read(33, codes)
+                slots = [] if reply.code == UPDATE_FAILURE else codec.device_variables(reply.data)
+                found = {names[slot.code]: slot for slot in slots if slot.code in names}
+        self._note_units(found)
+        return found
 
     async def _examine(self, status: Status, variables: dict[Dynamic, Variable]) -> Found:
         """Learn what lies behind a device status. `variables` get the newer values that come with that."""
@@ -208,9 +236,8 @@ class Measurements:
         self._ask_for_details(status, period if trouble else math.inf, now)
         if not changed and now - self._examined_at < period:
             return {}
-        names = [name for name, each in variables.items() if each.unit_code != NOT_USED]
         known: list[Dynamic] = [name for name in DYNAMIC if self._unit_codes.get(name, NOT_USED) != NOT_USED]
-        found = await self._read_variable_statuses(names or known or ["pv"], variables)
+        found = await self._read_variable_statuses(known or ["pv"], variables)
         self._examined, self._examined_at = status, now
         return found
 
