@@ -1,0 +1,145 @@
+"""Continuous readings, by P2 or P4."""
+
+import time
+from collections import deque
+from contextlib import suppress
+from typing import NamedTuple
+
+from adapters.honeywell import codec
+from adapters.honeywell.gauge import Gauge, NotReady
+from adapters.honeywell.load import RATE_CODES, Load, load_of, misfit
+from adapters.honeywell.scale import Sample, Scale, misconfigured
+from bridge.plugin import Reading, Value
+
+# A pressure that jumps all the time must not crowd out its own samples with checks.
+CHECK_INTERVAL = 0.5
+MAX_HELD = 1200
+SILENCE = 0.5  # beyond two intervals, before the stream is started again
+
+
+class Held(NamedTuple):
+    sample: Sample
+    scale: Scale  # as it was known when the sample came
+    at: float
+
+
+class Stream:
+    def __init__(self, gauge: Gauge) -> None:
+        self.gauge = gauge
+        self.station = gauge.station
+        self.running = False
+        self._load: Load | None = None
+        self._held: deque[Held] = deque(maxlen=MAX_HELD)
+        self._heard_at = 0.0
+        self._started_at = 0.0
+        self._check_asked = False
+
+    @property
+    def command(self) -> str:
+        return "P4" if self.gauge.scale and self.gauge.scale.binary else "P2"
+
+    def forget(self) -> None:
+        self._held.clear()
+        self._heard_at = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """The unit has stopped, or its rate may have changed."""
+        self._load = None
+
+    def hear(self, frame: codec.Reply | codec.Binary | codec.Bare) -> None:
+        gauge = self.gauge
+        if not (self.running and gauge.scale and gauge.is_reading(frame)):
+            return
+        sample = gauge.parse(frame)
+        if sample is None:
+            return
+        self._heard_at = now = time.monotonic()
+        self._held.append(Held(sample, gauge.scale, now))
+        self._release_trusted()
+        if self._held and not self._check_asked and now - gauge.checked_at > CHECK_INTERVAL:
+            self._check_asked = True
+            gauge.reporter.refresh("pressure")
+
+    async def poll(self) -> dict[str, Value | Reading]:
+        """Keep the stream going, and pass on what waits for a check of the scale."""
+        try:
+            readings = await self._release_checked()
+            heard_at = self._heard_at
+            if not (self.running and self.gauge.scale) or time.monotonic() - heard_at > self.gauge.setup.poll:
+                # Silence proves nothing, least of all under OP=U.
+                readings |= await self.gauge.read()
+                if self._heard_at != heard_at:
+                    del readings["pressure"]  # a newer one has come
+                    readings |= await self._release_checked()
+            if self.gauge.scale:
+                await self._keep_running()
+            return readings
+        finally:
+            self._check_asked = False
+
+    async def stop(self) -> None:
+        self.station.bus.stream_loads.pop(self.station.address, None)
+        if self.running:
+            self.running = False
+            await self.station.line.send(codec.stop_request(self.station.address, self.station.alternate))
+
+    async def _keep_running(self) -> None:
+        silence = time.monotonic() - max(self._heard_at, self._started_at)
+        if self._load and silence < 2 * self._load.interval + SILENCE:
+            return
+        assert self.gauge.scale
+        if not self._load or "U" not in self.gauge.scale.mode:
+            self._load = await self._plan()
+        self.running = True
+        self._started_at = time.monotonic()
+        await self.station.line.send(self.station.request(self.command))
+
+    async def _plan(self) -> Load:
+        self._load = None
+        station = self.station
+        load = load_of(self.command, {code: await station.setting(code) for code in RATE_CODES})
+        multidrop = await station.is_multidrop()
+        problem = self.misfit(load, station.line.settings.baud, multidrop)
+        if not problem and multidrop and (bus := await station.optional("TO")) and bus[2] != "C":
+            problem = (
+                f"on RS-485 a stream needs TO=C, not {bus[2]}; set config.bus.synchronization to continuous"
+            )
+        if problem:
+            await self.stop()
+            raise misconfigured(f"cannot stream: {problem}")
+        station.bus.stream_loads[station.address] = load.characters
+        return load
+
+    def misfit(self, load: Load, baud: int, multidrop: bool) -> str | None:
+        loads = self.station.bus.stream_loads
+        others = sum(loads.values()) - loads.get(self.station.address, 0)
+        return misfit(load, others, baud, multidrop, self.gauge.alone)
+
+    async def _release_checked(self) -> dict[str, Value | Reading]:
+        gauge = self.gauge
+        readings: dict[str, Value | Reading] = {}
+        began = time.monotonic()
+        samples = [held.sample for held in self._held]
+        if samples:
+            try:
+                with suppress(NotReady):
+                    await gauge.check()
+            finally:
+                if gauge.checked_at < began:  # nothing vouches for them
+                    self._held.clear()
+        if gauge.scale and any(map(gauge.needs_status, samples or filter(None, [gauge.last]))):
+            readings["status"] = await self.station.read_status()
+        while self._held and (self._held[0].at <= began or self._held[0].scale != gauge.scale):
+            self._release()
+        self._release_trusted()
+        return readings
+
+    def _release_trusted(self) -> None:
+        while self._held and self.gauge.trusts(self._held[0].sample):
+            self._release()
+
+    def _release(self) -> None:
+        sample, scale, at = self._held.popleft()
+        if scale == self.gauge.scale and (reading := self.gauge.accept(sample)):
+            self.gauge.reporter.publish({"pressure": reading}, sample=True, age=time.monotonic() - at)
