@@ -23,8 +23,8 @@ from bridge.plugin import (
 
 # Typical lengths in bytes, for `read_time`.
 REQUEST_LENGTH = 9
-REPLY_LENGTHS = {"RDD": 50, "RDS": 90, "RDP": 160, "RDF": 40, "STA": 40, "LGC": 35}
-PROBE_LENGTH, RELAY_LENGTH = 100, 19
+REPLY_LENGTHS = {"RDD": 10, "RDS": 45, "RDP": 160, "RDF": 40, "STA": 40, "LGC": 35}
+PROBE_LENGTH, RELAY_LENGTH, INSTRUMENT_LENGTH, LOGGER_STATUS_LENGTH = 95, 19, 42, 55
 TYPICAL_REPLY_TIME = 0.05
 
 
@@ -72,6 +72,9 @@ class RotronicAdapter(Adapter[Options]):
         length = REQUEST_LENGTH + REPLY_LENGTHS[group]
         if group == "RDD":
             length += model.inputs * PROBE_LENGTH + model.relays * RELAY_LENGTH
+            length += 0 if model.is_bare_probe else INSTRUMENT_LENGTH
+        elif group == "RDS" and "LGC" in model.commands:
+            length += LOGGER_STATUS_LENGTH
         hops = 2 if setup.options.slave else 1
         return hops * length * setup.settings.byte_time + TYPICAL_REPLY_TIME
 

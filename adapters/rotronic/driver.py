@@ -17,6 +17,7 @@ from bridge.plugin import (
     Driver,
     Line,
     NoReply,
+    PortDown,
     Quality,
     Readings,
     Refused,
@@ -65,7 +66,7 @@ class RotronicDriver(Driver[Options]):
         try:
             values = await self._read(group)
         except (NoReply, BadReply) as error:
-            if group in self._proven:
+            if group in self._proven or isinstance(error, PortDown):
                 raise
             raise await self._lacking(group, error) from error
         self._proven.add(group)
@@ -82,7 +83,7 @@ class RotronicDriver(Driver[Options]):
 
     async def _read(self, group: str) -> Values:
         if group == "RDD":
-            return self._take(await self._instrument.measure())
+            return await self._measure()
         if group == "RDP":
             self._check_psychrometrics()
             (quality,) = await self._fresh_qualities()
@@ -111,9 +112,16 @@ class RotronicDriver(Driver[Options]):
     async def _fresh_qualities(self) -> list[Quality]:
         """RDP and RDF do not say that a value is simulated, so each needs an RDD since the one before."""
         if not self._qualities:
-            self._take(await self._instrument.measure())
+            self.reporter.publish(await self._measure())
         qualities, self._qualities = self._qualities, []
         return qualities
+
+    async def _measure(self) -> Values:
+        try:
+            return self._take(await self._instrument.measure())
+        except Unsupported:  # another model has taken its place, so the other groups are wrong too
+            self.reporter.reconnect()
+            raise
 
     def _take(self, measurement: Measurement) -> Values:
         identity = measurement.instrument

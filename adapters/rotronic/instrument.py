@@ -1,6 +1,7 @@
 """The way to one instrument: its address, whether it is behind a master, and the commands that it has."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 from zoneinfo import ZoneInfo
@@ -10,9 +11,11 @@ from adapters.rotronic.blocks import Measurement
 from adapters.rotronic.codec import Message, Target
 from adapters.rotronic.conversation import Conversation
 from adapters.rotronic.models import MODELS, Options, identify
-from bridge.plugin import Line, NoReply, PortDown, Setup, Unsupported, Value
+from bridge.plugin import BadReply, Line, NoReply, Setup, Unsupported, Value
 
 T = TypeVar("T")
+
+_NUMERIC = "0123456789+-=. "
 
 
 class Instrument:
@@ -29,6 +32,7 @@ class Instrument:
             setup.options.slave is not None or not self.model.has_rs485 or not self.has_fixed_address
         )
         self._was_sought = False
+        self._labels: dict[str, list[str]] = {}  # the text fields of the last reply to each command
         # By device name, for all Rotronic devices of the port.
         self.on_line: dict[str, Instrument] = line.shared.setdefault("rotronic", {})
         self.on_line[self.name] = self
@@ -38,20 +42,17 @@ class Instrument:
             del self.on_line[self.name]
 
     async def find(self) -> Measurement:
-        """The first RDD of a connection. Every miss stops the line, so only the first search tries twice."""
-        first, self._was_sought = not self._was_sought, True
+        """The first RDD of a connection."""
         if not self.has_fixed_address:
             self.target = self.target._replace(address=codec.ANY_ADDRESS)
         if self._route_is_known:
-            return await self.measure(None if first else 0)
-        if first:
+            return await self.measure()
+        # Every miss stops the line, so only the first search tries both routes. Later ones take turns.
+        if not self._was_sought:
+            self._was_sought = True
             self.target = self.target._replace(slave=self._has_master())
-            try:
+            with suppress(NoReply):
                 return await self._try_route()
-            except PortDown:
-                raise
-            except NoReply:
-                pass
         return await self._try_route()
 
     def _has_master(self) -> bool:
@@ -60,10 +61,7 @@ class Instrument:
 
     async def _try_route(self) -> Measurement:
         try:
-            measurement = await self.measure(0)
-        except PortDown:
-            self._was_sought = False
-            raise
+            measurement = await self.measure(retries=0)
         except NoReply:
             self.target = self.target._replace(slave=not self.target.slave)
             raise
@@ -71,7 +69,7 @@ class Instrument:
         return measurement
 
     async def measure(self, retries: int | None = None) -> Measurement:
-        address, measurement = await self.conversation.ask(self.target, "RDD", self._parse, retries=retries)
+        address, measurement = await self._ask("RDD", self._parse, retries)
         # The wildcard is for temporary use (4.4.4).
         self.target = self.target._replace(address=address)
         return measurement
@@ -85,7 +83,28 @@ class Instrument:
         return message.address, measurement
 
     async def ask(self, command: str, parse: Callable[[Sequence[str]], T]) -> T:
-        return await self.conversation.ask(self.target, command, lambda message: parse(message.fields))
+        return await self._ask(command, lambda message: parse(message.fields))
+
+    async def _ask(self, command: str, parse: Callable[[Message], T], retries: int | None = None) -> T:
+        """The checksum misses a flip of bit 6 or 7. That spoils no number unnoticed, but can make another
+        name or unit of one. So such a change counts only when a second reply bears it out.
+        """
+
+        def with_labels(message: Message) -> tuple[list[str], T]:
+            return [field for field in message.fields if field.strip(_NUMERIC)], parse(message)
+
+        async def ask() -> tuple[list[str], T]:
+            return await self.conversation.ask(self.target, command, with_labels, retries=retries)
+
+        labels, result = await ask()
+        known = self._labels.get(command, labels)
+        if labels != known:
+            doubted = labels
+            labels, result = await ask()
+            if labels not in (known, doubted):
+                raise BadReply(f"the names and units differ from one reply to {command} to the next")
+        self._labels[command] = labels
+        return result
 
     async def tell(
         self,
