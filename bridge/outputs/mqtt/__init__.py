@@ -1,0 +1,1 @@
+"""The MQTT publisher: a layout makes messages, the outbox delivers or buffers them."""

@@ -1,0 +1,112 @@
+"""`layout: device`: one message for each poll of a device."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import orjson
+
+from bridge.config.outputs.mqtt import MqttSettings
+from bridge.model.hub import Hub
+from bridge.model.payload import iso_time
+from bridge.model.quality import GOOD
+from bridge.model.tags import Batch, Device, Tag
+from bridge.model.values import Value
+from bridge.outputs.mqtt.json_layout import JsonLayout
+from bridge.outputs.mqtt.message import Message
+from bridge.outputs.mqtt.outbox import Outbox
+
+_HEARTBEATS_A_TICK = 250  # devices
+
+
+class _Poll:
+    """A copy of what the replies of one poll have brought so far."""
+
+    __slots__ = ("quality", "timestamp", "units", "values")
+
+    def __init__(self) -> None:
+        self.timestamp = 0.0
+        self.values: dict[str, Value | None] = {}
+        self.quality: dict[str, str | None] = {}
+        self.units: dict[str, str] = {}
+
+    def add(self, tags: Iterable[Tag], timestamp: float) -> None:
+        self.timestamp, values = timestamp, self.values
+        for tag in tags:
+            values[tag.name] = tag.value
+            if tag.quality is not GOOD:
+                self.quality[tag.name] = tag.quality.reason
+            if tag.unit is not None and tag.spec.follows_unit:
+                self.units[tag.name] = tag.unit.symbol
+
+    def payload(self) -> bytes:
+        content = {"timestamp": iso_time(self.timestamp), "values": self.values, "quality": self.quality}
+        return orjson.dumps(content | {"units": self.units} if self.units else content)
+
+
+class DeviceLayout(JsonLayout):
+    def __init__(self, settings: MqttSettings, hub: Hub, outbox: Outbox) -> None:
+        super().__init__(settings, hub, outbox)
+        self._topics: dict[Device, bytes] = {}
+        self._unfinished: dict[Device, _Poll] = {}
+        self._beat_at: dict[Device, float] = {}  # the longest ago first
+
+    def topics(self) -> Iterable[bytes]:
+        return self._topics.values()
+
+    def replace_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
+        for device in removed:
+            self._finish(device)
+            self._topics.pop(device, None)
+            self._beat_at.pop(device, None)
+        for device in added:
+            self._topics[device] = self.settings.topic(self.hub.name, device.name, "").encode()
+            self._beat_at[device] = time.monotonic()
+
+    def publish(self, batch: Batch) -> None:
+        device = batch.device
+        poll = self._unfinished.get(device)
+        if poll and any(tag.name in poll.values for tag in batch.tags):
+            self._finish(device)  # a second sample or quality of a tag must not replace the first
+            poll = None
+        if batch.tags and device in self._topics:
+            if poll is None:
+                poll = self._unfinished[device] = _Poll()
+            poll.add(batch.tags, batch.timestamp)
+        if batch.complete:
+            self._finish(device)
+
+    def present_state(self, tags: Iterable[Tag]) -> Iterator[Message]:
+        """A message has one time, so tags of different ages go in different messages, the oldest first."""
+        groups: defaultdict[tuple[Device, float], list[Tag]] = defaultdict(list)
+        for tag in tags:
+            if tag.device in self._topics:
+                groups[tag.device, tag.timestamp].append(tag)
+        for device, timestamp in sorted(groups, key=lambda key: key[1]):
+            poll = _Poll()
+            poll.add(groups[device, timestamp], timestamp)
+            yield self._message(device, poll, keep=False)
+
+    def catch_up(self, topics: Iterable[bytes]) -> None:
+        wanted = set(topics)
+        self.send_state(device for device, topic in self._topics.items() if topic in wanted)
+
+    def tick(self) -> None:
+        if not (self.settings.heartbeat and self.outbox.has_room):
+            return
+        now = time.monotonic()
+        limit = now - self.settings.heartbeat
+        for _ in range(min(len(self._beat_at), _HEARTBEATS_A_TICK)):
+            device, beat_at = next(iter(self._beat_at.items()))
+            if beat_at > limit:
+                break
+            del self._beat_at[device]
+            self._beat_at[device] = now
+            self.outbox.put(self.present_state(tag for tag in device.tags.values() if tag.read_at <= limit))
+
+    def _finish(self, device: Device) -> None:
+        if poll := self._unfinished.pop(device, None):
+            self.outbox.put((self._message(device, poll, keep=True),))
+
+    def _message(self, device: Device, poll: _Poll, keep: bool) -> Message:
+        return Message(self._topics[device], poll.payload(), self.qos, self.retain, keep, self.retain)

@@ -1,0 +1,38 @@
+"""What travels to the broker and from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    topic: bytes
+    payload: bytes
+    qos: int = 1
+    retain: bool = False
+    # News, which is buffered if it cannot be delivered. A repeat of the present state is not.
+    keep: bool = False
+    expires: bool = False  # on MQTT 5
+    on_answer: Callable[[], object] | None = None  # called when the broker has taken or refused it
+    age: int = 0  # the ticks for which it has been waiting or in flight
+    parcel: "Parcel | None" = None  # its row in the buffer, if it has one
+    replayed: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Parcel:
+    """A row of the buffer whose messages are on their way. It is rewritten when the last has settled."""
+
+    number: int
+    size: int
+    seconds: float  # in which its messages came about
+    settled: int = 0
+    undelivered: list[Message] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    topic: str
+    payload: bytes
+    stored: bool = False  # the broker had it before we subscribed
+    redelivered: bool = False

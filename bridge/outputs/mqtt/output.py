@@ -1,0 +1,201 @@
+"""The MQTT output: it keeps a connection to the broker, and joins a layout to the outbox."""
+
+import asyncio
+import ssl
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from bridge.config.outputs.mqtt import MqttSettings
+from bridge.model.errors import StartError
+from bridge.model.hub import Hub, Output, OutputStatus
+from bridge.model.tags import Batch, Device
+from bridge.outputs.mqtt.backlog import Backlog
+from bridge.outputs.mqtt.connection import TICK, Connection, describe
+from bridge.outputs.mqtt.device_layout import DeviceLayout
+from bridge.outputs.mqtt.fault import Fault, log
+from bridge.outputs.mqtt.layout import Layout
+from bridge.outputs.mqtt.message import Incoming
+from bridge.outputs.mqtt.outbox import Outbox
+from bridge.outputs.mqtt.tag_layout import TagLayout
+from bridge.outputs.mqtt.tls import make_context
+
+_FIRST_RETRY, _LAST_RETRY = 0.25, 4.0  # seconds
+_STEADY = 10.0  # seconds that a connection must last before the fault that preceded it counts as over
+_START_PATIENCE = 1.0  # for the first connection, so that the first values are live and not backlog
+_FAREWELL_PATIENCE, _DISK_PATIENCE = 0.6, 0.3
+_USER_MUST_ACT = ("it refused", "its certificate", "TLS", "mqtt.tls")  # causes that waiting will not cure
+
+
+def _layout_class(name: str) -> type[Layout]:
+    if name == "sparkplug":
+        from bridge.outputs.mqtt.sparkplug.node import SparkplugLayout  # protobuf is slow to import
+
+        return SparkplugLayout
+    return DeviceLayout if name == "device" else TagLayout
+
+
+class MqttOutput(Output):
+    def __init__(self, settings: MqttSettings, hub: Hub) -> None:
+        self._settings = settings
+        self._broker = settings.broker
+        # The two kinds of payload are kept apart, so that a change of layout cannot mix them.
+        file = "sparkplug-buffer.sqlite" if settings.layout == "sparkplug" else "mqtt-buffer.sqlite"
+        self._backlog = Backlog(hub.state_dir / file, settings.buffer)
+        self._outbox = Outbox(self._backlog, settings.buffer.max_rate)
+        self._layout = self._outbox.source = _layout_class(settings.layout)(settings, hub, self._outbox)
+        self._away = Fault(f"connected to {self._broker} again")
+        self._deaf = Fault("the broker accepts the subscriptions")
+        self._connection: Connection | None = None
+        self._ready_at: float | None = None
+        self._flapping = False
+        self._connects = 0
+        self._tried = asyncio.Event()
+        self._connector: asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
+
+    async def start(self) -> None:
+        await self._tls_context()  # a file that is wrong now is the user's to mend
+        if not self._settings.tls.verify:
+            log.warning("MQTT: the certificate of %s is not verified", self._broker)
+        self._backlog.open()
+        await self._layout.start()
+        self._connector = asyncio.create_task(self._stay_connected())
+        self._tick()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._tried.wait(), _START_PATIENCE)
+
+    async def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._connector:
+            self._connector.cancel()
+            await asyncio.wait([self._connector])
+        if connection := self._connection:
+            if await self._say_farewell(connection):
+                connection.log_out("stopped", self._layout.logs_out_with_will)
+            else:
+                connection.abort("stopped")
+        self._forget_connection()
+        await self._backlog.close(_DISK_PATIENCE)
+        await self._layout.stop()
+
+    def publish(self, batch: Batch) -> None:
+        self._layout.publish(batch)
+
+    async def update_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
+        await self._layout.update_devices(removed, added)
+
+    def status(self) -> OutputStatus:
+        outbox, backlog = self._outbox, self._backlog
+        connected = self._ready_at is not None
+        faults = (
+            self._away,
+            backlog.store.fault,
+            backlog.losing,
+            outbox.refusing,
+            outbox.lagging,
+            self._deaf,
+        )
+        problems = [fault.problem for fault in faults if fault.problem]
+        if connected and self._layout.problem:
+            problems.append(self._layout.problem)
+        if not (connected or problems):
+            problems.append("connecting")
+        figures = {
+            "connected": int(connected),
+            "connects_total": self._connects,
+            "published_total": outbox.published,
+            "refused_total": outbox.refused,
+            "backlog_messages": backlog.size,
+            "backlog_bytes": backlog.store.file_size,
+            "backlog_sent_total": outbox.replayed,
+            "dropped_total": backlog.dropped,
+            "damaged_buffers_total": backlog.store.files_set_aside,
+        }
+        return OutputStatus(str(self._broker), "; ".join(problems) or None, figures=figures)
+
+    def on_ready(self, connection: Connection) -> None:
+        self._ready_at = time.monotonic()
+        self._connects += 1
+        if not self._flapping:
+            if not self._away.problem:
+                log.info("MQTT: connected to %s", self._broker)
+            self._away.clear()
+        refused = connection.session.refused_filters
+        if refused and (self._settings.accept_writes or self._settings.layout == "sparkplug"):
+            self._deaf.report(f"the broker refuses the subscription to {', '.join(refused)}")
+        else:
+            self._deaf.clear()
+        self._layout.connected(connection)
+        self._tried.set()
+
+    def on_incoming(self, incoming: Incoming) -> None:
+        self._layout.receive(incoming)
+
+    def _tick(self) -> None:
+        self._timer = asyncio.get_running_loop().call_later(TICK, self._tick)
+        if self._connection:
+            self._connection.tick()
+        if self._ready_at is not None:
+            self._away.clear(_STEADY)
+        self._outbox.tick()
+        self._layout.tick()
+
+    async def _stay_connected(self) -> None:
+        pause, was_brief = _FIRST_RETRY, False
+        while True:
+            try:
+                cause = await self._connect_once()
+            except Exception:  # noqa: BLE001 - supervised: the next attempt begins anew
+                cause = "an internal error"
+                if cause not in (self._away.problem or ""):
+                    log.exception("MQTT: the connection failed")
+            if self._ready_at is not None:
+                brief = time.monotonic() - self._ready_at < _STEADY
+                self._flapping, was_brief = brief and was_brief, brief
+                if self._flapping:
+                    cause += ", again and again (does another client have this `client_id`?)"
+                else:
+                    pause = _FIRST_RETRY
+            self._forget_connection()
+            self._away.report(f"no connection to {self._broker}: {cause}", cause.startswith(_USER_MUST_ACT))
+            self._tried.set()
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LAST_RETRY)
+
+    async def _connect_once(self) -> str:
+        """Returns why the connection failed or ended."""
+        settings, layout = self._settings, self._layout
+        connection = Connection(settings, settings.client_id or layout.client_id, layout.filters, self)
+        try:
+            context = await self._tls_context()  # read anew, for certificates that were renewed
+            async with asyncio.timeout(settings.timeout):
+                loop = asyncio.get_running_loop()
+                await loop.create_connection(lambda: connection, *self._broker.endpoint, ssl=context)
+        except (OSError, StartError) as error:
+            return describe(error, settings)
+        self._connection = connection
+        connection.session.log_in(layout.will())
+        connection.flush()
+        return await asyncio.shield(connection.ended)
+
+    async def _tls_context(self) -> ssl.SSLContext | None:
+        if self._broker.scheme != "mqtts":
+            return None
+        return await asyncio.to_thread(make_context, self._settings.tls)
+
+    async def _say_farewell(self, connection: Connection) -> bool:
+        """Whether the broker has everything."""
+        if not self._outbox.connection:
+            return False
+        answered = self._outbox.finish(self._layout.farewell())
+        either: list[asyncio.Future[None] | asyncio.Future[str]] = [answered, connection.ended]
+        await asyncio.wait(either, timeout=_FAREWELL_PATIENCE, return_when=asyncio.FIRST_COMPLETED)
+        return answered.done()
+
+    def _forget_connection(self) -> None:
+        if self._connection and not self._connection.ended.done():
+            self._connection.abort("given up")
+        self._connection = self._ready_at = None
+        self._outbox.close()

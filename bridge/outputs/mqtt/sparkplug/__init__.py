@@ -1,0 +1,1 @@
+"""Sparkplug B 3.0. Only this package imports protobuf."""

@@ -1,0 +1,262 @@
+"""The buffer's SQLite file. Everything here blocks, and runs in the backlog's own thread.
+
+A row holds many messages, compressed. A row for each would have this thread wait for the interpreter's
+lock once a message, and zlib's checksum finds the damage that SQLite does not look for.
+"""
+
+import sqlite3
+import struct
+import time
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from bridge.outputs.mqtt.fault import Fault, log
+from bridge.outputs.mqtt.message import Message
+
+FORMAT_VERSION = 1
+MAX_UNWRITTEN = 16 * 2**20  # compressed bytes that are held in memory while the disk fails
+_RETRY_PAUSE = 1.0
+_MAX_ROW = 64 * 2**20  # unpacked; a bound on what a damaged row can claim
+_LENGTHS = struct.Struct(">HI")  # of a topic and of a payload
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE parcels (id INTEGER PRIMARY KEY, count INTEGER NOT NULL, seconds REAL NOT NULL,
+                          messages BLOB NOT NULL);
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+_USED_BYTES = """
+    SELECT (page_count - freelist_count) * page_size
+    FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
+
+
+class Row(NamedTuple):
+    messages: Sequence[Message]
+    seconds: float  # in which they came about
+
+
+class _Packed(NamedTuple):
+    size: int
+    seconds: float
+    data: bytes
+
+
+class _Damaged(Exception):
+    pass
+
+
+def pack(messages: Sequence[Message]) -> bytes:
+    parts = (
+        _LENGTHS.pack(len(each.topic), len(each.payload)) + each.topic + each.payload for each in messages
+    )
+    return zlib.compress(b"".join(parts), 1)
+
+
+def unpack(packed: bytes) -> list[Message]:
+    """Raises ValueError for anything that `pack` did not make."""
+    messages, start = [], 0
+    try:
+        inflater = zlib.decompressobj()
+        data = inflater.decompress(packed, _MAX_ROW)
+        while start < len(data):
+            topic_length, payload_length = _LENGTHS.unpack_from(data, start)
+            topic, middle = start + _LENGTHS.size, start + _LENGTHS.size + topic_length
+            start = middle + payload_length
+            messages.append(Message(data[topic:middle], data[middle:start], keep=True, replayed=True))
+    except (zlib.error, struct.error, TypeError) as error:
+        raise ValueError(f"a row is unreadable ({error})") from None
+    if not inflater.eof or start != len(data) or not messages:
+        raise ValueError("a row is cut short")
+    return messages
+
+
+class Store:
+    """Rows by number. The caller numbers its own from 1; those of earlier runs lie below that.
+
+    Changes that the disk does not take stay in memory and are read from there, so no method raises.
+    The file is made when it is first needed.
+    """
+
+    def __init__(self, path: Path, max_size: int) -> None:
+        self.fault = Fault("the buffer can be written again")
+        self.messages = 0
+        self.file_size = 0
+        self.dropped = 0
+        self.files_set_aside = 0
+        self._path = path
+        self._max_size = max_size
+        self._database: sqlite3.Connection | None = None
+        self._offset: int | None = None  # from our numbers to the file's
+        self._in_file = 0
+        self._new: dict[int, _Packed] = {}
+        self._edits: dict[int, _Packed] = {}  # of rows in the file; an empty one is to be deleted
+        self._retry_at = 0.0
+
+    @property
+    def needs_retry(self) -> bool:
+        return self.fault.problem is not None and time.monotonic() >= self._retry_at
+
+    def save(self, new: Mapping[int, Row], edits: Mapping[int, Row]) -> None:
+        for number, row in new.items():
+            self._new[number] = _Packed(len(row.messages), row.seconds, pack(row.messages))
+        for number, row in edits.items():
+            packed = _Packed(len(row.messages), row.seconds, pack(row.messages) if row.messages else b"")
+            if number not in self._new:
+                self._edits[number] = packed
+            elif packed.size:
+                self._new[number] = packed
+            else:
+                del self._new[number]
+        if time.monotonic() >= self._retry_at:
+            with self._guarded():
+                self._write()
+                self.fault.clear()
+        self._limit_memory()
+        self._count()
+
+    def load(self, after: int, before: int, most: int) -> dict[int, Row]:
+        """The first rows between two numbers."""
+        rows: dict[int, Row] = {}
+        with self._guarded():
+            for number, packed in self._read(after, before):
+                try:
+                    rows[number] = Row(unpack(packed.data), float(packed.seconds))
+                except (ValueError, TypeError) as error:
+                    if rows:
+                        return rows  # these are sent before the file is given up
+                    raise _Damaged(error) from None
+                if len(rows) == most:
+                    return rows
+        for number, packed in self._new.items():
+            if after < number < before and len(rows) < most:
+                rows[number] = Row(unpack(packed.data), packed.seconds)
+        self._count()
+        return rows
+
+    def close(self) -> None:
+        self._retry_at = 0.0
+        self.save({}, {})
+        if lost := sum(packed.size for packed in self._new.values()):
+            log.error("MQTT: %d buffered messages are lost, as they could not be written", lost)
+        self._disconnect()
+
+    def _open(self) -> sqlite3.Connection:
+        database = sqlite3.connect(self._path, timeout=0.2)
+        try:
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if version == 0 and not database.execute("SELECT 1 FROM sqlite_master").fetchall():
+                database.executescript(f"PRAGMA auto_vacuum = FULL; {_SCHEMA}")
+            elif version != FORMAT_VERSION:
+                raise _Damaged(f"its format is {version}, and this release reads {FORMAT_VERSION}")
+            # An exclusive lock needs no shared-memory file, which a full disk can turn into a crash.
+            database.executescript(
+                "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                "PRAGMA wal_autocheckpoint = 250; PRAGMA journal_size_limit = 1048576;"
+            )
+            last, count = database.execute("SELECT max(id), total(count) FROM parcels").fetchone()
+        except BaseException:
+            database.close()
+            raise
+        self._database, self._in_file = database, int(count)
+        if self._offset is None:
+            self._offset = last or 0
+        return database
+
+    def _write(self) -> None:
+        if not (self._database or self._new or self._path.exists()):
+            return
+        database = self._database or self._open()
+        offset, removed = self._offset or 0, 0
+        with database:
+            for number, packed in self._edits.items():
+                key = (number + offset,)
+                for (count,) in database.execute("SELECT count FROM parcels WHERE id = ?", key).fetchall():
+                    removed += count - packed.size
+                if packed.size:
+                    update = "UPDATE parcels SET count = ?, messages = ? WHERE id = ?"
+                    database.execute(update, (packed.size, packed.data, *key))
+                else:
+                    database.execute("DELETE FROM parcels WHERE id = ?", key)
+            rows = [(number + offset, *packed) for number, packed in self._new.items()]
+            database.executemany("INSERT INTO parcels VALUES (?, ?, ?, ?)", rows)
+            dropped = self._drop_oldest(database)
+        self._in_file += sum(packed.size for packed in self._new.values()) - removed - dropped
+        self.dropped += dropped
+        self._new.clear()
+        self._edits.clear()
+
+    def _drop_oldest(self, database: sqlite3.Connection) -> int:
+        dropped = 0
+        while (size := database.execute(_USED_BYTES).fetchone()[0]) > self._max_size:
+            oldest = database.execute("SELECT id, count FROM parcels ORDER BY id LIMIT 1").fetchone()
+            if oldest is None:
+                break
+            database.execute("DELETE FROM parcels WHERE id = ?", oldest[:1])
+            dropped += oldest[1]
+        self.file_size = size
+        return dropped
+
+    def _read(self, after: int, before: int) -> Iterator[tuple[int, _Packed]]:
+        if self._database is None:
+            return
+        offset = self._offset or 0
+        query = "SELECT id, count, seconds, messages FROM parcels WHERE id > ? AND id < ? ORDER BY id LIMIT 8"
+        while found := self._database.execute(query, (after + offset, before + offset)).fetchall():
+            for key, *columns in found:
+                after = key - offset
+                packed = self._edits.get(after)
+                if packed is None or packed.size:
+                    yield after, packed or _Packed(*columns)
+
+    def _limit_memory(self) -> None:
+        size = sum(len(packed.data) for packed in self._new.values())
+        while size > min(MAX_UNWRITTEN, self._max_size):
+            oldest = self._new.pop(next(iter(self._new)))
+            size -= len(oldest.data)
+            self.dropped += oldest.size
+
+    def _count(self) -> None:
+        self.messages = self._in_file + sum(packed.size for packed in self._new.values())
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            try:
+                yield
+            except _Damaged as error:
+                self._set_aside(error)
+            except sqlite3.DatabaseError as error:
+                # SQLITE_ERROR is what a missing table or column gives.
+                damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF not in damage:
+                    raise
+                self._set_aside(error)
+        except (sqlite3.Error, OSError, _Damaged) as error:
+            self.fault.report(f"cannot use the buffer {self._path}: {error}; buffering in memory")
+            self._retry_at = time.monotonic() + _RETRY_PAUSE
+
+    def _set_aside(self, cause: Exception) -> None:
+        self._disconnect()
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        aside = f"{self._path}.damaged-{stamp}"
+        while Path(aside).exists():
+            aside += "_"
+        for suffix in ("", "-wal", "-journal"):
+            with suppress(FileNotFoundError):
+                Path(f"{self._path}{suffix}").rename(aside + suffix)
+        log.error("MQTT: the buffer is damaged: %s; it is set aside as %s and a new one begun", cause, aside)
+        self.files_set_aside += 1
+        self.dropped += self._in_file
+        self._in_file = self.file_size = 0
+        self._edits.clear()
+        if self._new:
+            self._write()
+
+    def _disconnect(self) -> None:
+        if self._database:
+            self._database.close()
+            self._database = None
