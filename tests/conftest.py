@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from bridge.config.adapters import installed_adapters
+from tests.support.toy import ENTRY_POINT, MAPPING
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -16,3 +19,11 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure here: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    """A folder with toy.yaml, whose adapter this process can find."""
+    monkeypatch.setitem(installed_adapters(), "toy", ENTRY_POINT)
+    (tmp_path / "toy.yaml").write_text(MAPPING)
+    return tmp_path

@@ -16,6 +16,7 @@ MAX_DEPTH = 32
 MAX_NODES = 500_000  # with aliases expanded
 MAX_TEXT = 16 * 2**20  # characters, with aliases expanded
 
+_TOO_DEEP = f"this is nested deeper than {MAX_DEPTH} levels; flatten it"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -125,7 +126,7 @@ class _Builder:
         self._text += text
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise _fatal(self._place(event), f"this is nested deeper than {MAX_DEPTH} levels; flatten it")
+            raise _fatal(self._place(event), _TOO_DEEP)
         if self._nodes > MAX_NODES or self._text > MAX_TEXT:
             limit = f"{MAX_NODES} values or {MAX_TEXT // 2**20} MiB"
             raise _fatal(self._place(event), f"with its aliases expanded the file exceeds {limit}; use fewer")
@@ -214,6 +215,8 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> ConfigError:
         line, cause = text.count("\n", 0, stray.start() if stray else 0) + 1, "it holds a control character"
     written = "".join(text.split("\n")[line - 1 : line])
     hint = "check the indentation, and quote text that holds : # * { or ["
+    if "nesting depth" in cause:  # the parser looks ahead, and can meet its own limit before ours
+        return _fatal(Place(path, line), _TOO_DEEP)
     if "\t" in written:
         hint = "indent with spaces, not tabs"
     return _fatal(Place(path, line), f"this is not valid YAML: {cause}; {hint}")

@@ -115,7 +115,8 @@ def _check_names(drafts: Mapping[str, Draft], actions: Mapping[str, ActionSpec],
             advice = "use up to 128 letters, digits, _ and -, with dots between the parts"
             problems.add(draft.place, f"{name!r} cannot be part of a topic or node id; {advice}")
         elif prefix:
-            problems.add(draft.place, f"{prefix} is a dotted prefix of {name}; rename one of them")
+            longer = name if name in drafts else min(each for each in names if each.startswith(f"{prefix}."))
+            problems.add(draft.place, f"{prefix} is a dotted prefix of {longer}; rename one of them")
         elif name in actions:
             problems.add(draft.place, f"{name} is also the name of an action; rename the tag")
 

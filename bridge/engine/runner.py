@@ -40,7 +40,8 @@ class DeviceRunner:
         self._session: Session | None = None
         self._task: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._restarts = 0
+        self.crashes = 0
+        self._restarts = 0  # in a row
         self._last_crash = 0.0
         self._watchdog: asyncio.TimerHandle | None = None
 
@@ -160,6 +161,7 @@ class DeviceRunner:
         now = time.monotonic()
         self._restarts = self._restarts + 1 if now - self._last_crash < 60 and self._last_crash else 0
         self._last_crash = now
+        self.crashes += 1
         problem = str(error) if isinstance(error, Hung) else f"its adapter raised {error!r}"
         if not self._restarts:
             self.log.error(

@@ -2,6 +2,7 @@
 
 from bridge.simulation.faults import Fault
 from bridge.testing.bench import Bench
+from bridge.testing.conformance import check_adapter
 from bridge.testing.transcript import Transcript
 
-__all__ = ["Bench", "Fault", "Transcript"]
+__all__ = ["Bench", "Fault", "Transcript", "check_adapter"]

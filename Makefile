@@ -1,0 +1,37 @@
+# Each target makes the virtual environment that it needs. Python 3.11 or later.
+PYTHON ?= python3
+# Most tests wait for a simulated line, so there are more workers than cores.
+WORKERS ?= 5
+
+.PHONY: demo test lint docs soak bench clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/tagbridge demo $(FLAGS)
+
+test: .venv-test/installed
+	.venv-test/bin/pytest -n $(WORKERS) --dist worksteal $(FLAGS)
+
+lint: .venv-lint/installed
+	.venv-lint/bin/ruff check .
+	.venv-lint/bin/ruff format --check .
+	.venv-lint/bin/mypy --strict
+	.venv-lint/bin/lint-imports --no-cache
+
+# Rewrites the generated tables in docs/.
+docs: .venv-test/installed
+	.venv-test/bin/python -m tests.support.doc_tables
+
+soak: .venv-test/installed
+	.venv-test/bin/python -m tests.campaign.soak $(FLAGS)
+
+bench: .venv-test/installed
+	.venv-test/bin/python -m tests.benchmarks $(FLAGS)
+
+clean:
+	rm -rf .venv-demo .venv-test .venv-lint
+
+.PRECIOUS: .venv-%/installed
+.venv-%/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet --editable ".[$*]"
+	touch $@
