@@ -1,7 +1,7 @@
 """Carries a query to one unit and returns its reply, and no other query's."""
 
 import itertools
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
@@ -55,7 +55,9 @@ class RtuChannel:
     def __init__(self, line: Line, unit: int) -> None:
         self._line = line
         self._unit = unit
-        self._marker = 0
+        self._gap = frame_gap(line.settings)
+        self._pause = line.settings.timeout
+        self._marker_failures: Counter[Query] = Counter()
         # On the port, so that it outlasts this driver.
         self._outstanding: deque[Query] = line.shared.setdefault(
             f"modbus.outstanding.{unit}", deque(maxlen=MAX_OUTSTANDING)
@@ -65,22 +67,23 @@ class RtuChannel:
         # Each answered marker settles at least the oldest try, so this ends.
         while any(_alike(query, earlier) for earlier in self._outstanding):
             try:
-                await self._exchange(markers[self._marker % len(markers)])
+                await self._exchange(markers[self._marker_failures[markers[0]] % len(markers)])
             except (NoReply, BadReply):
-                self._marker += 1  # the device may be one that ignores what it does not support
+                # The device may be one that ignores what it does not support, so the next is tried next.
+                self._marker_failures[markers[0]] += 1
                 raise
         return query.data(await self._exchange(query))
 
     async def _exchange(self, query: Query) -> bytes:
         line = self._line
-        request = codec.RTU.encode(query.pdu, self._unit, 0)
+        data = codec.RTU.encode(query.pdu, self._unit, 0)
+        # The pause keeps a retry from colliding with a reply that is only a little late.
+        request = Request(
+            data, self._matcher(query, data), harmless=query.reads, gap=self._gap, pause=self._pause
+        )
         unanswered = line.unanswered
         try:
-            pdu = await line.exchange(
-                Request(
-                    request, self._matcher(query, request), harmless=query.reads, gap=frame_gap(line.settings)
-                )
-            )
+            pdu = await line.exchange(request)
         except (NoReply, BadReply):
             self._outstanding.extend([query] * (line.unanswered - unanswered))
             raise

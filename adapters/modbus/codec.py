@@ -138,7 +138,7 @@ def rtu_pdu(frame: bytes, unit: int) -> bytes | None:
     return frame[1:-2] if frame[0] == unit else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RtuFramer:
     """Finds frames by their length and CRC, since a USB adapter or a network loses the pauses between them.
 

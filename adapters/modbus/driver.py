@@ -1,5 +1,6 @@
 """Reads one Modbus device block by block, and writes to it."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -24,6 +25,8 @@ from bridge.plugin import (
 )
 
 REFUSED_PAUSE = 5.0  # seconds before a refused address is asked for again
+IGNORED_PAUSE = 10.0  # and a block that has gone unanswered twice while others were answered
+MAX_HOLD = 0.25  # seconds for which a block's values may wait for the others, to go out as one batch
 SPLIT_LIFETIME = 600.0  # seconds before a block that was split is tried whole again
 MAX_PLANS = 64
 # What devices answer when only a part of a block is at fault.
@@ -37,7 +40,7 @@ class Plan:
 
     blocks: list[Block]
     refused: dict[Block, tuple[float, Values]] = field(default_factory=dict)  # until when, and its readings
-    expires: float | None = None  # set once a block has been split
+    expires: float = math.inf  # only a plan that has been split does
 
 
 class ModbusDriver(Driver[Options]):
@@ -48,18 +51,21 @@ class ModbusDriver(Driver[Options]):
             line, setup.address
         )
         self._plans: dict[frozenset[str], Plan] = {}
+        self._online = False  # until a read has returned, the bridge takes nothing that is published
         self._failing: set[str] = set()  # sources whose fault has been logged
 
     async def connect(self) -> None:
         self._plans.clear()
+        self._online = False
 
     async def read(self, group: str, wanted: frozenset[str]) -> Readings:
         known = self._plans.get(wanted)
-        if known is None or (known.expires is not None and known.expires < time.monotonic()):
+        if known is None or known.expires < time.monotonic():
             if len(self._plans) >= MAX_PLANS:
                 self._plans.clear()
             known = self._plans[wanted] = Plan(plan(map(self.options.source, wanted), self.options))
         values = await self._read_plan(known)
+        self._online = True
         if group == IDENTITY_GROUP and not isinstance(values.get(SERIAL_NUMBER), Reading | None):
             values[SERIAL_NUMBER] = str(values[SERIAL_NUMBER])
         return values
@@ -76,6 +82,7 @@ class ModbusDriver(Driver[Options]):
 
     async def _read_plan(self, known: Plan) -> Values:
         values: Values = {}
+        since = 0.0  # when the oldest of them came
         waiting = known.blocks[::-1]
         refused_before = len(known.refused)
         answered = failed_last = False
@@ -83,55 +90,67 @@ class ModbusDriver(Driver[Options]):
         while waiting:
             block = waiting.pop()
             if block in known.refused and time.monotonic() < known.refused[block][0]:
-                values |= known.refused[block][1]
-                continue
-            try:
-                values |= block.unpack(await self._channel.ask(block.query, block.markers))
-            except codec.ExceptionReply as error:
-                waiting += self._refused(known, block, error, values)
-            except (NoReply, BadReply) as error:
-                # Some devices ignore a bad address. Two such blocks in a row are taken for a dead device.
-                if failed_last or isinstance(error, PortDown) or not (answered or waiting):
-                    raise
-                failures.append((block, error))
-                failed_last = True
-                continue
+                fresh = dict(known.refused[block][1])
             else:
-                if self._failing:
-                    self._recovered(known, block)
-            answered, failed_last = True, False
+                try:
+                    fresh = await self._read_block(known, block, waiting)
+                    answered, failed_last = True, False
+                except (NoReply, BadReply) as error:
+                    # Some devices ignore a bad address. Two such blocks in a row mean a dead device.
+                    if failed_last or isinstance(error, PortDown):
+                        raise
+                    failures.append((block, error))
+                    fresh, failed_last = {}, True
+            now = time.monotonic()
+            if values and not (self._online and now - since > MAX_HOLD):
+                values |= fresh
+                continue
+            if values:
+                self.reporter.publish(values, age=now - since)
+            values, since = fresh, now
         for block, failure in failures:
             if not answered:
                 raise failure
-            values |= self._failed(block, failure)
+            values |= self._failed(known, block, failure, IGNORED_PAUSE if self._is_failing(block) else None)
         if len(known.refused) > refused_before:
             self._regroup(known)
         return values
 
-    def _refused(self, known: Plan, block: Block, error: codec.ExceptionReply, values: Values) -> list[Block]:
-        """Returns the blocks to ask for in place of this one, the first of them last."""
-        if error.code in _SPLIT_ON and (halves := block.halves()):
+    async def _read_block(self, known: Plan, block: Block, waiting: list[Block]) -> Values:
+        """A block that has to be split gives nothing, and its halves are put next in `waiting`."""
+        try:
+            values = block.unpack(await self._channel.ask(block.query, block.markers))
+        except codec.ExceptionReply as error:
+            if error.code in _NOT_NOW:
+                self._failed(known, block, error, None)
+                return {}  # its values age
+            if error.code not in _SPLIT_ON or not (halves := block.halves()):
+                return self._failed(known, block, error, REFUSED_PAUSE)
             place = known.blocks.index(block)
             known.blocks[place : place + 1] = halves
-            known.expires = known.expires or time.monotonic() + SPLIT_LIFETIME
-            return halves[::-1]
-        readings = self._failed(block, error)
-        if error.code not in _NOT_NOW:  # the values of a busy device are left to age
-            known.refused[block] = (time.monotonic() + REFUSED_PAUSE, readings)
-            values |= readings
-        return []
+            known.expires = min(known.expires, time.monotonic() + SPLIT_LIFETIME)
+            waiting += reversed(halves)
+            return {}
+        if self._failing or known.refused:
+            self._recovered(known, block)
+        return values
 
     def _regroup(self, known: Plan) -> None:
         """The bad addresses are found, so what lies between them can be read in one piece again."""
         others = [source for block in known.blocks if block not in known.refused for source in block.sources]
         known.blocks = plan(others, self.options, avoid=list(known.refused)) + list(known.refused)
 
-    def _failed(self, block: Block, error: BridgeError) -> Values:
-        names = [source.name for source in block.sources]
-        if not self._failing.issuperset(names):
-            self._failing.update(names)
+    def _is_failing(self, block: Block) -> bool:
+        return all(source.name in self._failing for source in block.sources)
+
+    def _failed(self, known: Plan, block: Block, error: BridgeError, pause: float | None) -> Values:
+        values: Values = {source.name: bad(error.quality) for source in block.sources}
+        if not self._is_failing(block):
+            self._failing.update(values)
             self.reporter.log.warning("cannot read %s: %s", block, error)
-        return dict.fromkeys(names, bad(error.quality))
+        if pause:
+            known.refused[block] = (time.monotonic() + pause, dict(values))
+        return values
 
     def _recovered(self, known: Plan, block: Block) -> None:
         names = [source.name for source in block.sources]

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator
 
 from adapters.modbus.codec import MAX_BITS, MAX_REGISTERS
-from adapters.modbus.sources import Source, parse_source
+from adapters.modbus.sources import NUMBERS, Source, parse_source
 from bridge.plugin import SERIAL_NUMBER, DataType, InvalidValue, Parameter, Section
 
 TCP_SCHEME = "modbus-tcp"
@@ -24,6 +24,7 @@ def _valid_source(text: str) -> str:
 
 SourceText = Annotated[str, AfterValidator(_valid_source)]
 Scalar = Annotated[str, WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Hints = dict[SourceText, Scalar | tuple[float, float]]
 
 
 class Options(Section):
@@ -41,8 +42,21 @@ class Options(Section):
     """Write with functions 15 and 16 even where 5 or 6 would do."""
     serial_number_source: SourceText | None = None
     """Where the device keeps its serial number, which becomes the source `serial_number`."""
-    simulate: dict[SourceText, Scalar | tuple[float, float]] = Field(default_factory=dict)
+    simulate: Hints = Field(default_factory=dict)
     """For the simulator alone: a source's value, or the low and high between which it moves."""
+
+    @field_validator("simulate")
+    @classmethod
+    def _numbers_for_numbers(cls, hints: Hints) -> Hints:
+        for name, hint in hints.items():
+            if isinstance(hint, str) and parse_source(name).type in NUMBERS:
+                try:
+                    float(hint)
+                except ValueError:
+                    raise ValueError(
+                        f"{name} is a number, unlike {hint!r}; write one, or [low, high]"
+                    ) from None
+        return hints
 
     def source(self, parameter: str) -> Source:
         if parameter == SERIAL_NUMBER and self.serial_number_source:

@@ -78,8 +78,16 @@ class ModbusSimulator(Simulator[Options]):
         hint = self.options.simulate.get(parameter.name)
         if isinstance(hint, tuple):
             return Wave(sum(hint) / 2, abs(hint[1] - hint[0]) / 2)
+        if hint is not None and source.data_type is DataType.BOOL:
+            return hint.lower() in ("1", "true", "on")
         if hint is not None:
-            return hint.lower() in ("1", "true", "on") if source.data_type is DataType.BOOL else hint
+            return (
+                hint
+                if source.data_type is DataType.STRING
+                else int(hint)
+                if hint.isdecimal()
+                else float(hint)
+            )
         if source.data_type is DataType.STRING:
             return "SIMULATED"
         if source.data_type is DataType.BOOL or parameter.bits or parameter.names:

@@ -1,0 +1,199 @@
+import logging
+
+import pytest
+
+from adapters.modbus import ADAPTER, codec, driver
+from bridge.plugin import BadReply, NoReply, Quality, Refused, bad
+from bridge.testing import Transcript
+
+h = bytes.fromhex
+
+
+def names(*addresses):
+    return frozenset(f"holding:{address}:uint16" for address in addresses)
+
+
+def tcp(*exchanges, unit=1, **options):
+    script = [
+        (codec.TCP.encode(h(sent), unit, number), reply and codec.TCP.encode(h(reply), unit, number))
+        for number, (sent, reply) in enumerate(exchanges, 1)
+    ]
+    script = [each for each in script for _ in range(1 if each[1] else 2)]
+    return Transcript(ADAPTER, script, unit, options, scheme="modbus-tcp")
+
+
+def rtu(*exchanges):
+    def framed(pdus):
+        return b"".join(codec.RTU.encode(h(pdu), 1, 0) for pdu in pdus)
+
+    return Transcript(ADAPTER, [(framed([sent]), framed(replies)) for sent, *replies in exchanges], 1)
+
+
+async def values(transcript, *addresses):
+    readings = await transcript.driver.read("holding", names(*addresses))
+    return [readings.get(f"holding:{address}:uint16") for address in addresses]
+
+
+@pytest.mark.parametrize("unit", [0, 1, 255])
+async def test_a_unit_id_goes_out_as_given(unit):
+    script = [(h(f"0001 0000 0006 {unit:02x} 03 0064 0001"), h(f"0001 0000 0005 {unit:02x} 03 02 0007"))]
+    async with Transcript(ADAPTER, script, unit, scheme="modbus-tcp") as transcript:
+        assert await values(transcript, 100) == [7]
+
+
+async def test_over_tcp_only_the_right_transaction_unit_and_length_count():
+    wrong = "0000 0000 0005 01 03 02 0001  0001 0000 0005 02 03 02 0002  0001 0000 0007 01 03 04 0003 0003"
+    script = [(h("0001 0000 0006 01 03 0064 0001"), h(wrong + "0001 0000 0005 01 03 02 0007"))]
+    async with Transcript(ADAPTER, script, scheme="modbus-tcp") as transcript:
+        assert await values(transcript, 100) == [7]
+        assert transcript.standing.bad_replies == 2
+
+
+@pytest.mark.parametrize(
+    ("code", "quality"),
+    [
+        (1, Quality.CONFIGURATION),
+        (2, Quality.CONFIGURATION),
+        (3, Quality.CONFIGURATION),
+        (4, Quality.DEVICE_FAILURE),
+        (0x63, Quality.DEVICE_FAILURE),
+        (5, None),
+        (6, None),
+    ],
+)
+async def test_an_exception_gives_its_quality(code, quality):
+    async with tcp(("03 0000 0001", f"83 {code:02x}")) as transcript:
+        assert await values(transcript, 0) == [quality and bad(quality)]
+
+
+@pytest.mark.parametrize("code", ["0A", "0B"])
+async def test_a_gateways_exception_is_no_reply(code):
+    async with tcp(("03 0000 0001", f"83 {code}")) as transcript:
+        with pytest.raises(NoReply, match="gateway"):
+            await values(transcript, 0)
+
+
+async def test_one_bad_address_spoils_only_its_own_tag_until_it_can_be_read(monkeypatch, caplog):
+    now = [0.0]
+    monkeypatch.setattr(driver, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    caplog.set_level(logging.INFO)
+    around = [("03 0000 0001", "03 02 000A"), ("03 0002 0003", "03 06 000C 000D 000E")]
+    async with tcp(
+        ("03 0000 0005", "83 02"),
+        ("03 0000 0002", "83 02"),
+        ("03 0000 0001", "03 02 000A"),
+        ("03 0001 0001", "83 02"),
+        ("03 0002 0003", "03 06 000C 000D 000E"),
+        *around,
+        *around,
+        ("03 0001 0001", "83 02"),
+        *around,
+        ("03 0001 0001", "03 02 000B"),
+        ("03 0000 0005", "03 0A 000A 000B 000C 000D 000E"),
+    ) as transcript:
+        for now[0] in (1, 2, 7):
+            assert await values(transcript, *range(5)) == [10, bad(Quality.CONFIGURATION), 12, 13, 14]
+        for now[0] in (13, 14):
+            assert await values(transcript, *range(5)) == [10, 11, 12, 13, 14]
+    assert caplog.messages == [
+        "cannot read holding 1: the device answered with exception 2 (illegal data address)",
+        "holding 1 can be read again",
+    ]
+
+
+async def test_a_refused_gap_is_left_out_from_then_on():
+    apart = [("03 0000 0001", "03 02 0001"), ("03 0002 0001", "03 02 0002")]
+    async with tcp(("03 0000 0003", "83 02"), *apart, *apart) as transcript:
+        assert await values(transcript, 0, 2) == await values(transcript, 0, 2) == [1, 2]
+
+
+async def test_an_ignored_block_spoils_only_its_own_tags():
+    ignored, answered = ("03 0000 0001", None), ("03 0064 0001", "03 02 0007")
+    async with tcp(ignored, answered, ignored, answered, answered) as transcript:
+        for _ in range(3):
+            assert await values(transcript, 0, 100) == [bad(Quality.NO_COMMUNICATION), 7]
+
+
+async def test_values_that_wait_for_a_slow_block_keep_their_age(monkeypatch):
+    first, second = ("03 0000 0001", "03 02 0001"), ("03 0064 0001", "03 02 0002")
+    async with tcp(first, second, first, second) as transcript:
+        clock = type("Clock", (), {"monotonic": lambda: -len(transcript.script)})
+        monkeypatch.setattr(driver, "time", clock)
+        assert await values(transcript, 0, 100) == [1, 2]
+        published = []
+        transcript.publish = lambda readings, age: published.append((readings, age))
+        assert await values(transcript, 0, 100) == [None, 2]
+        assert published == [({"holding:0:uint16": 1}, 1)]
+
+
+async def test_a_dead_device_is_not_asked_for_every_block():
+    async with tcp(("03 0000 0001", None), ("03 0064 0001", None)) as transcript:
+        with pytest.raises(NoReply):
+            await values(transcript, 0, 100, 200, 300)
+
+
+async def test_a_numeric_serial_number_becomes_text():
+    async with tcp(("04 0009 0002", "04 04 0001 E240"), serial_number_source="input:9:uint32") as transcript:
+        assert await transcript.driver.read("identity", frozenset({"serial_number"})) == {
+            "serial_number": "123456"
+        }
+
+
+async def test_a_write_is_refused_or_of_unknown_outcome():
+    async with tcp(("06 0001 0003", "86 03"), ("06 0001 0003", "86 05")) as transcript:
+        with pytest.raises(Refused, match="illegal data value"):
+            await transcript.driver.write("holding:1:uint16", 3)
+        with pytest.raises(NoReply):
+            await transcript.driver.write("holding:1:uint16", 3)
+
+
+FIRST, SECOND, MARKER = "03 0064 0001", "03 03E8 0001", "03 03E8 0002"
+HUNDRED, THOUSAND, MARKED = "03 02 0064", "03 02 03E8", "03 04 03E8 0000"
+
+
+async def test_the_reply_to_an_rtu_retry_is_not_taken_for_the_next_request():
+    async with rtu((FIRST,), (FIRST, HUNDRED), (MARKER, HUNDRED, MARKED), (SECOND, THOUSAND)) as transcript:
+        assert await values(transcript, 100, 1000) == [100, 1000]
+        assert transcript.standing.bad_replies == 0
+
+
+async def test_rtu_replies_of_any_lateness_are_kept_apart():
+    loopback = "08 0000 7462"
+    backlog = [HUNDRED, HUNDRED, MARKED, MARKED, loopback]
+    async with rtu(
+        (FIRST,), (FIRST,), (MARKER,), (MARKER,), (loopback, *backlog), (SECOND, THOUSAND)
+    ) as transcript:
+        for address in (100, 1000):
+            with pytest.raises(NoReply):
+                await values(transcript, address)
+        await transcript.driver.connect()
+        assert await values(transcript, 1000) == [1000]
+
+
+async def test_a_refused_marker_settles_only_one_try():
+    async with rtu(
+        (FIRST,), (FIRST,), (MARKER, "83 02"), (MARKER, HUNDRED, "83 02"), (SECOND, THOUSAND)
+    ) as transcript:
+        assert await values(transcript, 100, 1000) == [bad(Quality.NO_COMMUNICATION), 1000]
+
+
+async def test_an_earlier_writes_exception_does_not_refuse_the_next():
+    async with rtu(
+        ("06 0001 0003",), ("03 0002 0001", "86 03", "03 02 0000"), ("06 0002 0004", "06 0002 0004")
+    ) as transcript:
+        transcript.line.changing = True
+        with pytest.raises(NoReply):
+            await transcript.driver.write("holding:1:uint16", 3)
+        await transcript.driver.write("holding:2:uint16", 4)
+
+
+async def test_an_echoed_read_of_coils_is_not_its_reply():
+    async with rtu(("01 0300 0018", "01 0300 0018", "01 03 FFFFFF")) as transcript:
+        readings = await transcript.driver.read("coil", frozenset(f"coil:{768 + each}" for each in range(24)))
+        assert list(readings.values()) == [True] * 24
+
+
+async def test_a_wrong_crc_is_a_bad_reply():
+    async with Transcript(ADAPTER, [(h("01 03 0000 0001 840A"), h("01 03 02 0007 0000"))] * 2) as transcript:
+        with pytest.raises(BadReply, match="CRC"):
+            await values(transcript, 0)
