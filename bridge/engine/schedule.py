@@ -12,9 +12,8 @@ from bridge.model.tags import Tag
 
 BACKGROUND_SHARE = 0.05  # of the line, for all its devices together
 BACKGROUND_PERIOD = 10.0  # the least time between two background readings of one group
-# On a full line, the first few of the groups that are read once come one a poll, and the rest in this share.
-FIRST_PASS_SHARE = 0.1
-FIRST_PASS_EAGER = 6
+# On a full line, the first few of the groups that are read once come one a poll, and the rest in that share.
+FIRST_PASS_EAGER = 2
 HEARTBEAT = 10.0  # for a device with nothing that is read regularly
 _EARLY = 0.002  # timers can fire this much before their time
 
@@ -93,7 +92,7 @@ class Schedule:
         self._background_at = 0.0
         self._unread_at = 0.0
         self._eager = 0
-        self._last_queue: object = None
+        self._hurried = False
         # Jobs whose group is also read by a faster one, which may bring their parameters along.
         self._shadowed = {
             job
@@ -134,7 +133,9 @@ class Schedule:
 
     def next(self, now: float) -> Job | None:
         if not self.poll:
-            if self.in_poll and (job := self._other(now, idle=False)):
+            # What the driver has asked for goes first, but never twice running.
+            self._hurried = bool(self._forced) and not self._hurried
+            if self.in_poll and not self._hurried and (job := self._other(now, idle=False)):
                 self.in_poll = False
                 return job
             self._gather(now)
@@ -152,16 +153,13 @@ class Schedule:
     def done(self, job: Job, now: float, cost: float, devices_on_line: int) -> None:
         """`cost` is the time for which it had the line."""
         job.read_at = now
-        if self._unread or self._asked:
-            self._unread.pop(job, None)
-            self._asked.pop(job, None)
-        if self.in_poll:
-            return
-        if self._last_queue is self._unread:
+        self._unread.pop(job, None)
+        if job in self._asked:
+            del self._asked[job]
+        elif not self.in_poll:
             self._eager -= 1
-            self._unread_at = now + (self._eager <= 0) * cost * devices_on_line * (1 / FIRST_PASS_SHARE - 1)
-        if self._last_queue is not self._asked:
             self._background_at = now + cost * devices_on_line * (1 / BACKGROUND_SHARE - 1)
+            self._unread_at = now if self._eager > 0 else self._background_at
 
     def retry(self, job: Job, when: float) -> None:
         """It failed: leave it alone until `when`, and then read it even if it is not regular."""
@@ -189,16 +187,13 @@ class Schedule:
         return False
 
     def _other(self, now: float, idle: bool) -> Job | None:
-        self._last_queue = self._asked
         if self._asked:
             return next(iter(self._asked))
-        self._last_queue = self._unread
         if self._unread and (idle or now >= self._unread_at):
             for job in [job for job in self._unread if job.not_before <= now + _EARLY]:
                 if not self._came_along(job, now):
                     return job
                 del self._unread[job]
-        self._last_queue = self._background
         if not self._background or now + _EARLY < self._background_at:
             return None
         job = self._background[0]
