@@ -124,7 +124,8 @@ async def test_a_slave_dies_and_comes_back_without_its_master_going_offline(tmp_
         assert bench.tag("slave.probe1.humidity").quality is Quality.NO_COMMUNICATION
         bench.cable("slave").mend()
         await bench.good("slave.psychrometrics.dew_point")
-        assert not any(change.quality.is_bad for change in bench.history("master.probe1.humidity"))
+        seen = {change.quality for change in bench.history("master.probe1.humidity")}
+        assert seen <= {Quality.WAITING, Quality.GOOD, Quality.STALE}
 
 
 async def pause_after_a_dead_slave(folder, pause):
