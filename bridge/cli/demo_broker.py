@@ -1,0 +1,35 @@
+"""The demo's MQTT broker, from the extra `demo`."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from importlib.util import find_spec
+
+from bridge.config.fields import Endpoint
+
+STOP_TIME = 0.3
+
+
+def is_installed() -> bool:
+    return find_spec("amqtt") is not None
+
+
+@asynccontextmanager
+async def broker(endpoint: Endpoint) -> AsyncIterator[None]:
+    from amqtt.broker import Broker
+
+    # It logs as an error each client that leaves without a goodbye.
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL + 1)
+    server = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": str(endpoint)}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await server.start()
+    try:
+        yield
+    finally:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(server.shutdown(), STOP_TIME)
