@@ -283,7 +283,7 @@ tags:
   diag.meter_body.time_in_service: {source: sensor_time_in_service, unit: min, modbus: {register: 434, type: float32, quality_register: 436}}
   diag.meter_body.time_in_stress: {source: sensor_time_in_stress, unit: "%", modbus: {register: 438, type: float32, quality_register: 440}}
   diag.meter_body.service_life: {source: sensor_service_life, unit: "%", modbus: {register: 442, type: float32, quality_register: 444}}
-  diag.flow: {source: flow, unit: "%", poll: 60s, modbus: {register: 446, type: float32, quality_register: 448}}
+  diag.flow: {source: flow, unit: "%", poll: 70s, modbus: {register: 446, type: float32, quality_register: 448}}
   diag.pressure.max: {source: pv_high, unit: kPa, modbus: {register: 450, type: float32, quality_register: 452}}
   diag.pressure.time_above: {source: pv_time_above, unit: min, modbus: {register: 454, type: float32, quality_register: 456}}
   diag.pressure.time_since_above: {source: pv_since_above, unit: min, modbus: {register: 458, type: float32, quality_register: 460}}

@@ -40,7 +40,7 @@ from bridge.plugin import (
 
 # The groups that the driver reads itself. Every other is a declared command.
 VARIABLES, PERCENT, IDENTITY = "variables", "percent", "identity"
-IDENTITY_PERIOD = 20.0  # for the change counter, and for another device in this one's place
+IDENTITY_PERIOD = 25.0  # for the change counter, and for another device in this one's place
 PERCENT_PERIOD = 10.0
 FIRST_DYNAMIC_CODE = 246
 
