@@ -178,3 +178,15 @@ def test_the_simulator_s_air_agrees_with_the_example_of_the_manual():
     expected = {"dew_point": -24.31, "frost_point": -21.99, "enthalpy": -8.737, "vapor_concentration": 0.707}
     values = psychrometrics(30.0, -10.0)
     assert {name: values[name] for name in expected} == pytest.approx(expected, rel=0.01)
+
+
+async def test_a_site_can_ask_for_water_activity_and_for_a_second_probe_that_matters(tmp_path):
+    tags = ", tags: {probe1.water_activity: {enabled: true}, status.probe2.missing: {health: failure}}"
+    async with Bench(alone("hp23", tags), tmp_path) as bench:
+        simulator = bench.simulators["rh"]
+        simulator.set("probe1.humidity", 45.2)
+        simulator.set_unit("probe1.humidity", unit("aw"))
+        assert (await bench.good("rh.probe1.water_activity")).value == 0.452
+        await bench.until(lambda: bench.tag("rh.health").value == Health.NORMAL)
+        simulator.set("probe2.missing", True)
+        await bench.until(lambda: bench.tag("rh.health").value == Health.FAILURE)
