@@ -1,0 +1,171 @@
+"""tagbridge scan"""
+
+import argparse
+import asyncio
+import logging
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from bridge.api.adapter import Adapter
+from bridge.api.line import Parity
+from bridge.cli.logs import add_log_arguments, start_logging
+from bridge.cli.scan_plan import Family, Plan
+from bridge.cli.scan_report import explain_silence, progress_shown, say
+from bridge.cli.scan_search import Search
+from bridge.cli.scan_site import site_file, stable_name
+from bridge.cli.service import run_loop, stop_on_signals
+from bridge.cli.terminal import print_table
+from bridge.config.adapters import installed_adapters, load_adapter
+from bridge.config.mapping_file import LineEntry
+from bridge.model.errors import InvalidValue, PortDown, StartError
+from bridge.ports.address import SERIAL, PortAddress, parse_port
+
+NOTHING_FOUND = 1
+MAX_ADDRESSES = 1000
+_LINE_FLAGS = ("baud", "parity", "data_bits", "stop_bits", "rts", "timeout")
+
+
+def _listed(text: str) -> list[str]:
+    if not (items := [each.strip() for each in text.split(",") if each.strip()]):
+        raise argparse.ArgumentTypeError("it is empty")
+    return items
+
+
+def _addresses(text: str) -> list[str]:
+    addresses: list[str] = []
+    for item in _listed(text):
+        span = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", item)
+        numbers = range(int(span[1]), int(span[2]) + 1) if span else None
+        if numbers is not None and not numbers:
+            raise argparse.ArgumentTypeError(f"{item} runs backwards; write the lower address first")
+        if len(addresses) + len(numbers or [item]) > MAX_ADDRESSES:
+            raise argparse.ArgumentTypeError(f"that is more than {MAX_ADDRESSES} addresses")
+        addresses += map(str, numbers or [item])
+    return addresses
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("port", metavar="PORT", nargs="?", help="as in a site file; without it, the serial ports are listed")
+    add("--family", type=_listed, action="extend", help="only these adapters, as in: validyne,hart")
+    add("--addresses", type=_addresses, action="extend", metavar="LIST", help="only these, as in: 1-10,15")
+    add("--all-families", action="store_true", help="go on with the other families after one has answered")
+    rates = parser.add_mutually_exclusive_group()
+    rates.add_argument(
+        "--all-bauds", action="store_true", help="every address at every usual baud rate; slow"
+    )
+    rates.add_argument("--baud", help="only this baud rate")
+    add("--parity", choices=get_args(Parity), help="only this parity")
+    add("--data-bits", choices=("7", "8"))
+    add("--stop-bits", choices=("1", "2"))
+    add("--rts", choices=("none", "high", "low"), help="the level of RTS that keys a transmitter")
+    add("--timeout", metavar="DURATION", help="the wait for each reply, as in: 500ms")
+    add_log_arguments(parser, level="warning")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.port is None:
+        return _list_ports()
+    start_logging(arguments)
+    logging.getLogger("tagbridge.port").setLevel(logging.ERROR)  # it promises to try for ever, and we do not
+    adapters = _adapters(arguments.family)
+    search = Search(_plan(arguments, adapters))
+    cut_short = run_loop(_search(search))
+    if not search.sightings:
+        if cut_short:
+            say(cut_short)
+        else:
+            explain_silence(search, [name for name, adapter in adapters.items() if not adapter.scanner])
+        return NOTHING_FOUND
+    sightings = sorted(
+        search.sightings, key=lambda each: (each.family.name, str(each.found.address).zfill(9))
+    )
+    text, problems = site_file(search.plan.port, sightings, search.plan.given)
+    sys.stdout.write(text)
+    if cut_short:
+        say(f"{cut_short}; there may be more instruments")
+    for problem in problems:
+        say(f"the site file needs an edit at {problem}")
+    say(f"Found {len(sightings)} instrument{'s' * (len(sightings) > 1)}.")
+    return 0
+
+
+async def _search(search: Search) -> str | None:
+    """Why it was cut short, if it was."""
+    with progress_shown(search):
+        stopping = asyncio.create_task(stop_on_signals().wait())
+        searching = asyncio.create_task(search.run())
+        stopping.add_done_callback(lambda _: searching.cancel())
+        try:
+            await searching
+        except asyncio.CancelledError:
+            return "the scan was stopped"
+        except PortDown as error:
+            return str(error)
+    return None
+
+
+def _adapters(named: Sequence[str] | None) -> dict[str, Adapter[Any]]:
+    adapters = {}
+    for name in named or installed_adapters():
+        try:
+            adapters[name] = load_adapter(name)
+        except InvalidValue as error:
+            if named:
+                raise
+            say(f"left out: {error}")
+    return adapters
+
+
+def _plan(arguments: argparse.Namespace, adapters: dict[str, Adapter[Any]]) -> Plan:
+    port = parse_port(arguments.port, {k: v for each in adapters.values() for k, v in each.schemes.items()})
+    fitting = {
+        name: each for name, each in adapters.items() if port.has_baud_rate or port.scheme in each.schemes
+    }
+    families = [Family(name, each, each.scanner) for name, each in fitting.items() if each.scanner]
+    if not families:
+        raise StartError(
+            f"devices of the adapter {' or '.join(fitting)} do not say what they are, so no scan can find"
+            " them; write a mapping, starting from an example in `tagbridge mappings`"
+        )
+    if arguments.all_bauds and port.scheme != SERIAL:
+        raise StartError(f"the baud rate behind {port} can only be changed at its far end; drop --all-bauds")
+    given = _line_settings(arguments)
+    plan = Plan(port, families, arguments.addresses or (), given, arguments.all_bauds, arguments.all_families)
+    for address in plan.addresses:
+        if not Plan(port, families, [address]).stages():
+            names = ", ".join(family.name for family in families)
+            raise StartError(f"{address!r} is no address of {names}; write --addresses as in 1-10,15")
+    if not plan.stages():
+        raise StartError("the scanner names no address to try; give --addresses")
+    return plan
+
+
+def _line_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    try:
+        entry = LineEntry.model_validate({flag: getattr(arguments, flag) for flag in _LINE_FLAGS})
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        raise StartError(f"--{error['loc'][0]}: {message}") from None
+    return entry.model_dump(exclude_none=True)
+
+
+def _list_ports() -> int:
+    from serial.tools.list_ports import comports
+
+    rows = [
+        (port.device, stable_name(PortAddress(SERIAL, port.device)), port.description.replace("n/a", ""))
+        for port in sorted(comports())
+    ]
+    if rows:
+        print_table(("port", "lasting name", "description"), rows)
+        say("Scan one with: tagbridge scan PORT > site.yaml")
+    else:
+        print("This computer has no serial port. Is the USB adapter plugged in?")
+    say("For a device server or a gateway, PORT is tcp://HOST:4001 or its like.")
+    return 0
