@@ -17,6 +17,8 @@ def _host_and_port(text: str) -> str:
     match = _ADVERTISED.fullmatch(text)
     if not match or not 0 < int(match["port"] or 1) < 65536:
         raise ValueError(f"{text!r} is not a host; write a name or an address, with :port if that differs")
+    if match["host"] in ("0.0.0.0", "[::]"):
+        raise ValueError(f"no client can connect to {text}; write the name or address that clients use")
     return text
 
 

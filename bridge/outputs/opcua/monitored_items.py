@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from asyncua import ua
 from asyncua.ua.ua_binary import variant_to_binary
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; ua's is a subclass of it
 
 from bridge.model.tags import Tag
 from bridge.outputs.opcua import limits, samples
@@ -133,12 +134,12 @@ class DataItem(Item):
         self._percent = wanted.DeadbandType == _Deadband.Percent
         super().configure(asked, stamps)
 
-    def _checked(self, wanted: Any) -> ua.DataChangeFilter:
+    def _checked(self, wanted: Any) -> DataChangeFilter:
         if wanted is None or (isinstance(wanted, ua.ExtensionObject) and wanted.TypeId.is_null()):
-            return ua.DataChangeFilter(_Trigger.StatusValue)
+            return DataChangeFilter(_Trigger.StatusValue)
         if self.attribute != Attribute.Value or isinstance(wanted, ua.EventFilter):
             raise Fault(Codes.BadFilterNotAllowed)
-        if not isinstance(wanted, ua.DataChangeFilter):
+        if not isinstance(wanted, DataChangeFilter):
             raise Fault(Codes.BadMonitoredItemFilterUnsupported)
         if wanted.DeadbandType:
             widest = {_Deadband.Absolute: math.inf, _Deadband.Percent: 100.0}.get(wanted.DeadbandType, -1.0)

@@ -64,7 +64,7 @@ class Session:
         if farewell is not None:
             message = subscription.empty_message()
             message.NotificationData = [ua.StatusChangeNotification(ua.StatusCode(farewell))]
-            self._farewells.append(ua.PublishResult(subscription.id, NotificationMessage=message))
+            self._farewells.append(ua.PublishResult(subscription.id, [], False, message))
             self.publish()
         if not self.subscriptions:
             self.refuse_waiting(Codes.BadSessionClosed if self.ended else Codes.BadNoSubscription)

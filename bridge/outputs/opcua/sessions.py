@@ -143,6 +143,9 @@ class Sessions:
     def end_silent(self) -> list[Channel]:
         """Ends the sessions that have timed out, and returns their channels."""
         now = time.monotonic()
+        for session in self.by_token.values():
+            if session.is_connected and session.channel.slow_requests:  # it is the client that waits for us
+                session.heard_at = now
         silent = [each for each in self.by_token.values() if now - each.heard_at > each.timeout]
         for session in silent:
             self.end(session)

@@ -24,7 +24,7 @@ _KINDS = {
     _Type.String: DataType.STRING,
     _Type.Float: DataType.FLOAT,
     _Type.Double: DataType.FLOAT,
-} | {_Type[name]: DataType.INT for name in _INTEGERS.split()}
+} | {getattr(_Type, name): DataType.INT for name in _INTEGERS.split()}
 
 WRITE_STATUS = {
     Outcome.DONE: Codes.Good,
