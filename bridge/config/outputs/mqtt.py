@@ -94,6 +94,8 @@ class BufferSettings(Section):
     """The size of the file past which the oldest messages are dropped."""
     max_rate: Annotated[int, Field(ge=1)] | None = None
     """The most buffered messages to send in a second, for a broker or historian that needs a limit."""
+    delay: Duration = 0.0
+    """How long the backlog waits after connecting, so that subscribers can return to a restarted broker."""
 
 
 class SparkplugSettings(Section):

@@ -179,4 +179,4 @@ class Backlog:
 
 def _log_crash(work: Future[None]) -> None:
     if error := work.exception():
-        log.error("MQTT: the buffer failed", exc_info=error)
+        log.error("the buffer failed", exc_info=error)

@@ -64,15 +64,18 @@ class DeviceLayout(JsonLayout):
             self._beat_at[device] = time.monotonic()
 
     def publish(self, batch: Batch) -> None:
-        device = batch.device
+        device, tags = batch.device, batch.tags
+        if not batch.complete:
+            # A tag can be here for its new range alone, and its old value must not take the poll's time.
+            tags = [tag for tag in tags if tag.timestamp == batch.timestamp or tag.quality is not GOOD]
         poll = self._unfinished.get(device)
-        if poll and any(tag.name in poll.values for tag in batch.tags):
+        if poll and any(tag.name in poll.values for tag in tags):
             self._finish(device)  # a second sample or quality of a tag must not replace the first
             poll = None
-        if batch.tags and device in self._topics:
+        if tags and device in self._topics:
             if poll is None:
                 poll = self._unfinished[device] = _Poll()
-            poll.add(batch.tags, batch.timestamp)
+            poll.add(tags, batch.timestamp)
         if batch.complete:
             self._finish(device)
 

@@ -3,7 +3,7 @@
 import logging
 import time
 
-log = logging.getLogger("bridge.outputs.mqtt")
+log = logging.getLogger("tagbridge.mqtt")
 
 
 class Fault:
@@ -16,13 +16,13 @@ class Fault:
     def report(self, problem: str, is_news: bool = False) -> None:
         """With `is_news` it is logged, once, even in the middle of a fault."""
         if self.problem is None or (is_news and problem not in self._logged):
-            log.warning("MQTT: %s", problem)
+            log.warning(problem)
             self._logged.add(problem)
         self.problem, self._seen_at = problem, time.monotonic()
 
     def clear(self, quiet_for: float = 0.0) -> None:
         """End the fault, unless it was reported within the last `quiet_for` seconds."""
         if self.problem is not None and time.monotonic() - self._seen_at >= quiet_for:
-            log.info("MQTT: %s", self._recovery)
+            log.info(self._recovery)
             self.problem = None
             self._logged.clear()

@@ -4,10 +4,12 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from itertools import chain
 from typing import Protocol
 
+from bridge.config.outputs.mqtt import BufferSettings
 from bridge.outputs.mqtt.backlog import Backlog
 from bridge.outputs.mqtt.connection import Connection
 from bridge.outputs.mqtt.fault import Fault, log
@@ -45,7 +47,7 @@ class Source(Protocol):
 class Outbox:
     source: Source
 
-    def __init__(self, backlog: Backlog, max_replay_rate: int | None) -> None:
+    def __init__(self, backlog: Backlog, settings: BufferSettings) -> None:
         self.backlog = backlog
         self.connection: Connection | None = None
         self.refusing = Fault("the broker refuses no more messages")
@@ -53,7 +55,7 @@ class Outbox:
         self.published = 0
         self.replayed = 0
         self.refused = 0
-        self._max_replay_rate = max_replay_rate
+        self._settings = settings
         self._waiting: deque[Message] = deque()
         self._overtaken: set[bytes] = set()
         self._replay: deque[Message] = deque()
@@ -68,6 +70,11 @@ class Outbox:
     def has_room(self) -> bool:
         """For messages that can be done without."""
         return self.connection is not None and len(self._waiting) < _CROWD
+
+    @property
+    def _is_pressing(self) -> bool:
+        """Whether something depends on the broker's next answers."""
+        return bool(self._waiting or self._awaited or self._replay or self._replay_in_flight)
 
     def open(self, connection: Connection) -> None:
         self.connection, connection.sender = connection, self
@@ -114,6 +121,14 @@ class Outbox:
             self.connection.listen()
         return self._finishing
 
+    def hurry(self) -> None:
+        """Send all that waits at QoS 0, which needs no room in the window and no answer for each."""
+        if connection := self.connection:
+            while self._waiting:
+                message = self._waiting.popleft()
+                self._send(connection, message, replace(self.source.as_live(message), qos=0))
+            connection.flush()
+
     def tick(self) -> None:
         if self.connection:
             overflow = len(self._waiting) > _MAX_WAITING
@@ -127,7 +142,7 @@ class Outbox:
             if overflow or any(each.keep and each.age >= _MAX_AGE for each in self._waiting):
                 self._shed()
             self.lagging.clear(_CALM)
-            self.refusing.clear(_CALM)
+            self.refusing.clear(5 * _CALM)  # longer than a heartbeat, which would begin it again
             self.backlog.losing.clear(_CALM)
         self.backlog.tick()
 
@@ -144,7 +159,7 @@ class Outbox:
             for message in chain(delivered, (each for each, _ in refused)):
                 self._answer(message)
         self._pump()
-        if self.connection is None or self._waiting or self._replay or self._awaited:
+        if self.connection is None or self._is_pressing:
             return
         if not self._finishing:
             self.connection.relax()
@@ -201,7 +216,7 @@ class Outbox:
         if self._replay and not waiting:
             self._pump_replay(connection)
         connection.flush()
-        if waiting or self._replay or self._awaited:
+        if self._is_pressing:
             connection.listen()
 
     def _pump_replay(self, connection: Connection) -> None:
@@ -235,6 +250,7 @@ class Outbox:
     async def _run_replay(self, connection: Connection) -> None:
         due = 0.0
         try:
+            await asyncio.sleep(self._settings.delay)
             while True:
                 messages, seconds = await self.backlog.take()
                 self._replay.extend(messages)
@@ -242,11 +258,11 @@ class Outbox:
                 self._pump()
                 await self._replay_sent.wait()
                 pause = min(seconds / _REPLAY_SPEED, len(messages) / _MIN_REPLAY_RATE)
-                if self._max_replay_rate:
-                    pause = max(pause, len(messages) / self._max_replay_rate)
+                if self._settings.max_rate:
+                    pause = max(pause, len(messages) / self._settings.max_rate)
                 now = time.monotonic()
                 due = max(due, now - 0.05) + pause  # a late wake-up is made good, a long wait is not
                 await asyncio.sleep(due - now)
         except Exception:  # noqa: BLE001 - supervised: the next connection begins anew
-            log.exception("MQTT: sending the backlog failed")
+            log.exception("sending the backlog failed")
             connection.abort("an internal error")

@@ -20,10 +20,10 @@ from bridge.outputs.mqtt.outbox import Outbox
 from bridge.outputs.mqtt.tag_layout import TagLayout
 from bridge.outputs.mqtt.tls import make_context
 
-_FIRST_RETRY, _LAST_RETRY = 0.25, 4.0  # seconds
+_FIRST_RETRY, _LAST_RETRY = 0.25, 2.0  # seconds
 _STEADY = 10.0  # seconds that a connection must last before the fault that preceded it counts as over
 _START_PATIENCE = 1.0  # for the first connection, so that the first values are live and not backlog
-_FAREWELL_PATIENCE, _DISK_PATIENCE = 0.6, 0.3
+_FAREWELL_PATIENCE, _DISK_PATIENCE = 0.35, 0.2  # the first is spent twice at most
 _USER_MUST_ACT = ("it refused", "its certificate", "TLS", "mqtt.tls")  # causes that waiting will not cure
 
 
@@ -42,7 +42,7 @@ class MqttOutput(Output):
         # The two kinds of payload are kept apart, so that a change of layout cannot mix them.
         file = "sparkplug-buffer.sqlite" if settings.layout == "sparkplug" else "mqtt-buffer.sqlite"
         self._backlog = Backlog(hub.state_dir / file, settings.buffer)
-        self._outbox = Outbox(self._backlog, settings.buffer.max_rate)
+        self._outbox = Outbox(self._backlog, settings.buffer)
         self._layout = self._outbox.source = _layout_class(settings.layout)(settings, hub, self._outbox)
         self._away = Fault(f"connected to {self._broker} again")
         self._deaf = Fault("the broker accepts the subscriptions")
@@ -57,7 +57,7 @@ class MqttOutput(Output):
     async def start(self) -> None:
         await self._tls_context()  # a file that is wrong now is the user's to mend
         if not self._settings.tls.verify:
-            log.warning("MQTT: the certificate of %s is not verified", self._broker)
+            log.warning("the certificate of %s is not verified", self._broker)
         self._backlog.open()
         await self._layout.start()
         self._connector = asyncio.create_task(self._stay_connected())
@@ -120,7 +120,7 @@ class MqttOutput(Output):
         self._connects += 1
         if not self._flapping:
             if not self._away.problem:
-                log.info("MQTT: connected to %s", self._broker)
+                log.info("connected to %s", self._broker)
             self._away.clear()
         refused = connection.session.refused_filters
         if refused and (self._settings.accept_writes or self._settings.layout == "sparkplug"):
@@ -150,7 +150,7 @@ class MqttOutput(Output):
             except Exception:  # noqa: BLE001 - supervised: the next attempt begins anew
                 cause = "an internal error"
                 if cause not in (self._away.problem or ""):
-                    log.exception("MQTT: the connection failed")
+                    log.exception("the connection failed")
             if self._ready_at is not None:
                 brief = time.monotonic() - self._ready_at < _STEADY
                 self._flapping, was_brief = brief and was_brief, brief
@@ -191,6 +191,11 @@ class MqttOutput(Output):
             return False
         answered = self._outbox.finish(self._layout.farewell())
         either: list[asyncio.Future[None] | asyncio.Future[str]] = [answered, connection.ended]
+        await asyncio.wait(either, timeout=_FAREWELL_PATIENCE, return_when=asyncio.FIRST_COMPLETED)
+        # The last values of a large site are better sent unacknowledged than left `good` on the broker.
+        # Not so at QoS 2, where a broker would release older values after them.
+        if self._settings.qos < 2:
+            self._outbox.hurry()
         await asyncio.wait(either, timeout=_FAREWELL_PATIENCE, return_when=asyncio.FIRST_COMPLETED)
         return answered.done()
 

@@ -50,4 +50,4 @@ class Requests:
     def _finished(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
-            log.error("MQTT: a request failed", exc_info=error)
+            log.error("a request failed", exc_info=error)

@@ -60,7 +60,7 @@ class RetainedTopics:
         except FileNotFoundError:
             return set()
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-            log.warning("MQTT: cannot read %s (%s); topics of removed tags may be left", self._path, error)
+            log.warning("cannot read %s (%s); topics of removed tags may be left", self._path, error)
             return set()
 
     def _write(self, topics: set[bytes]) -> None:
@@ -70,4 +70,4 @@ class RetainedTopics:
             draft.write_bytes(orjson.dumps({"version": FORMAT_VERSION, "prefix": self._root, "topics": ends}))
             draft.replace(self._path)
         except OSError as error:
-            log.warning("MQTT: cannot write %s (%s); topics of removed tags may be left", self._path, error)
+            log.warning("cannot write %s (%s); topics of removed tags may be left", self._path, error)

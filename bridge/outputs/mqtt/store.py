@@ -21,6 +21,8 @@ MAX_UNWRITTEN = 16 * 2**20  # compressed bytes that are held in memory while the
 _RETRY_PAUSE = 1.0
 _MAX_ROW = 64 * 2**20  # unpacked; a bound on what a damaged row can claim
 _LENGTHS = struct.Struct(">HI")  # of a topic and of a payload
+# SQLITE_ERROR is what a missing table or column gives.
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_ERROR)
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE parcels (id INTEGER PRIMARY KEY, count INTEGER NOT NULL, seconds REAL NOT NULL,
@@ -141,7 +143,7 @@ class Store:
         self._retry_at = 0.0
         self.save({}, {})
         if lost := sum(packed.size for packed in self._new.values()):
-            log.error("MQTT: %d buffered messages are lost, as they could not be written", lost)
+            log.error("%d buffered messages are lost, as they could not be written", lost)
         self._disconnect()
 
     def _open(self) -> sqlite3.Connection:
@@ -195,7 +197,8 @@ class Store:
             oldest = database.execute("SELECT id, count FROM parcels ORDER BY id LIMIT 1").fetchone()
             if oldest is None:
                 break
-            database.execute("DELETE FROM parcels WHERE id = ?", oldest[:1])
+            if not database.execute("DELETE FROM parcels WHERE id = ?", oldest[:1]).rowcount:
+                raise _Damaged("its rows are out of order")
             dropped += oldest[1]
         self.file_size = size
         return dropped
@@ -207,6 +210,8 @@ class Store:
         query = "SELECT id, count, seconds, messages FROM parcels WHERE id > ? AND id < ? ORDER BY id LIMIT 8"
         while found := self._database.execute(query, (after + offset, before + offset)).fetchall():
             for key, *columns in found:
+                if not after < key - offset < before:
+                    raise _Damaged("its rows are out of order")
                 after = key - offset
                 packed = self._edits.get(after)
                 if packed is None or packed.size:
@@ -227,12 +232,10 @@ class Store:
         try:
             try:
                 yield
-            except _Damaged as error:
+            except (_Damaged, ValueError, TypeError) as error:  # the last two: a column or a name is garbled
                 self._set_aside(error)
             except sqlite3.DatabaseError as error:
-                # SQLITE_ERROR is what a missing table or column gives.
-                damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF not in damage:
+                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF not in _DAMAGE:
                     raise
                 self._set_aside(error)
         except (sqlite3.Error, OSError, _Damaged) as error:
@@ -248,7 +251,7 @@ class Store:
         for suffix in ("", "-wal", "-journal"):
             with suppress(FileNotFoundError):
                 Path(f"{self._path}{suffix}").rename(aside + suffix)
-        log.error("MQTT: the buffer is damaged: %s; it is set aside as %s and a new one begun", cause, aside)
+        log.error("the buffer is damaged: %s; it is set aside as %s and a new one begun", cause, aside)
         self.files_set_aside += 1
         self.dropped += self._in_file
         self._in_file = self.file_size = 0

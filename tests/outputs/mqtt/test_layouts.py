@@ -7,7 +7,7 @@ import pytest
 
 from bridge.model.payload import iso_time
 from bridge.model.quality import Quality
-from bridge.model.tags import TagSpec
+from bridge.model.tags import Batch, TagSpec
 from bridge.model.units import unit
 from bridge.model.values import DataType
 from tests.outputs.mqtt.rig import PRESSURE, ROOT, STATUS, baro
@@ -77,6 +77,17 @@ async def test_a_clean_stop_leaves_nothing_good_and_nothing_buffered(rig, versio
     assert output.status().figures["backlog_messages"] == 0
 
 
+async def test_a_stop_does_not_wait_for_a_slow_broker_to_acknowledge_each_value(rig, monkeypatch):
+    monkeypatch.setattr("bridge.outputs.mqtt.output._FAREWELL_PATIENCE", 0.3)
+    await rig.start(max_inflight=1)
+    await until(lambda: rig.raw(STATUS))
+    rig.link.delay = 0.2
+    await rig.stop()
+    await until(lambda: rig.raw(STATUS)[-1] == b"offline")
+    retained = await rig.retained()
+    assert {each["reason"] for each in retained.values() if each != b"offline"} == {"out_of_service"}
+
+
 async def test_the_will_says_offline(rig):
     await rig.start()
     await until(lambda: rig.raw(STATUS))
@@ -128,6 +139,16 @@ async def test_a_tag_that_comes_twice_in_a_poll_keeps_both_samples(rig):
         ({"pressure": 1.0}, {"pressure": "out_of_range"}),
         ({"pressure": 2.0}, {}),
     ]
+
+
+async def test_a_new_range_does_not_put_an_old_value_into_a_poll(rig):
+    await rig.start(layout="device")
+    rig.hub.set("baro", {"pv": 1.0})
+    tag = rig.hub.devices["baro"].tags["pv"]
+    rig.output.publish(Batch(tag.device, tag.timestamp + 60, [tag], [tag], complete=False))
+    rig.set(2.0)
+    await until(lambda: len(rig.raw(BARO)) == 3)
+    assert rig.seen.last(BARO)["values"] == {"pressure": 2.0}
 
 
 async def test_a_reload_clears_removed_tags_and_keeps_the_connection(rig):

@@ -4,6 +4,7 @@ import asyncio
 import json
 import sqlite3
 import threading
+import time
 
 import pytest
 
@@ -127,6 +128,17 @@ async def test_live_values_overtake_the_backlog_and_a_second_outage_loses_none_o
     assert len(arrived) <= 610  # only what was in flight comes twice
 
 
+@pytest.mark.parametrize("buffer", [{"delay": "400ms"}, {"max_rate": 500}])
+async def test_the_backlog_can_be_held_back(rig, buffer):
+    rig.link.cut()
+    await rig.start(connect=False, buffer=buffer)
+    values = produce(rig, range(201))
+    mended = time.monotonic()
+    rig.link.mend()
+    await until(lambda: rig.values(BACKLOG) == values)
+    assert time.monotonic() - mended >= 0.35
+
+
 async def test_past_its_limit_the_buffer_drops_the_oldest_and_says_so_once(rig, caplog):
     rig.link.cut()
     await rig.start(connect=False, buffer={"max_size": "100kB"})
@@ -211,7 +223,7 @@ async def test_a_message_that_the_broker_refuses_is_reported_and_kept(tmp_path):
         await until(lambda: rig.raw(STATUS))
         rig.hub.set("baro", {"pressure": 1.0, "pv": 2.0})
         await until(lambda: rig.figure("refused_total") == 3)  # the first state, the value and its backlog
-        assert f"such as on {BACKLOG}: Not authorized" in rig.problem
+        assert f"such as on {PRESSURE}: Not authorized" in rig.problem
         assert (rig.figure("backlog_messages"), rig.figure("connects_total")) == (1, 1)
         assert json.loads(rig.raw(f"{ROOT}/baro/pv")[-1])["value"] == 2
 
