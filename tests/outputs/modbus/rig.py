@@ -72,6 +72,10 @@ class Master:
     def __init__(self, reader, writer):
         self.reader, self.writer = reader, writer
 
+    @classmethod
+    async def connect(cls, port):
+        return cls(*await asyncio.open_connection("127.0.0.1", port))
+
     async def receive(self):
         """(transaction, unit, the PDU in hexadecimal)"""
         transaction, protocol, length, unit_id = struct.unpack(">HHHB", await self.reader.readexactly(7))
@@ -115,7 +119,7 @@ class Rig:
             master.writer.close()
 
     async def connect(self):
-        self._masters.append(Master(*await asyncio.open_connection("127.0.0.1", self.port)))
+        self._masters.append(await Master.connect(self.port))
         return self._masters[-1]
 
     @property

@@ -1,0 +1,1 @@
+"""The status page, its JSON API, /metrics and /healthz."""

@@ -1,0 +1,55 @@
+// Each output with its clients and its figures.
+
+import { h } from "./dom.js";
+import { OUTPUTS, badge, copyable, count, icon, link, sentence, words } from "./parts.js";
+
+const stateOf = (output) => (output.problem ? "failure" : "normal");
+const inOrder = (outputs) => Object.keys(OUTPUTS).flatMap((name) => (name in outputs ? [[name, outputs[name]]] : []));
+
+/** One line for the overview. */
+export function outputSummary(outputs) {
+  const entry = ([name, output]) =>
+    h(
+      "a",
+      { href: link(["outputs"]) },
+      icon(stateOf(output)),
+      h("b", OUTPUTS[name]),
+      output.problem && h("span.problem", output.problem),
+      h(
+        "span.muted",
+        name === "mqtt"
+          ? `backlog of ${count(output.figures.backlog_messages ?? 0, "message")}`
+          : count(output.clients.length, "client"),
+      ),
+    );
+  return inOrder(outputs).filter(([name]) => name !== "web").map(entry);
+}
+
+function card([name, output]) {
+  const figure = ([key, value]) =>
+    h(
+      "div.line.ruled",
+      h("span.muted", sentence(words(key.replace(/_total$/, "")))),
+      h("span.value", value.toLocaleString("en")),
+    );
+  return h(
+    "section.card",
+    { "data-state": stateOf(output), "data-key": name },
+    h("div.heading", h("h2", OUTPUTS[name]), badge(stateOf(output), output.problem ? "Problem" : "Running")),
+    h("p.url", copyable(output.url, "the address")),
+    output.problem && h("p.problem", sentence(output.problem)),
+    Object.entries(output.figures).map(figure),
+    name !== "mqtt" && [
+      h("h3", count(output.clients.length, "client")),
+      h("ul.clients", output.clients.map((client) => h("li", client))),
+    ],
+  );
+}
+
+export async function outputsPage({ status }) {
+  return {
+    title: "Outputs",
+    lead: h("h1", "Outputs"),
+    view: h("div.cards.outputs", inOrder(status.outputs).map(card)),
+  };
+}
