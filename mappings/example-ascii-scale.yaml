@@ -18,6 +18,7 @@ tags:
   weight:
     source: weight
     unit: kg
+    health: none # a weight in motion is uncertain, but the scale is not at fault
     modbus: {register: 0, type: float32, quality_register: 2, unit_register: 3}
 
   online: {modbus: {register: 16}}

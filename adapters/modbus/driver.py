@@ -128,6 +128,7 @@ class ModbusDriver(Driver[Options]):
                 return self._failed(known, block, error, REFUSED_PAUSE)
             place = known.blocks.index(block)
             known.blocks[place : place + 1] = halves
+            known.refused.pop(block, None)
             known.expires = min(known.expires, time.monotonic() + SPLIT_LIFETIME)
             waiting += reversed(halves)
             return {}

@@ -44,8 +44,7 @@ def _fitted(source: Source, value: Value) -> bytes:
         if low is None or high is None:
             return source.pack(float(value))
         number = value if isinstance(value, int) else round(float(value))
-        # A status word of a signed type has its top bit set like any other.
-        return source.pack(max(low, min(high, number - 2 * -low if high < number < 2 * -low else number)))
+        return source.pack(max(low, min(high, number)))
     except (InvalidValue, ValueError, OverflowError):
         raise ExceptionReply(codec.DEVICE_FAILURE) from None
 
@@ -99,6 +98,12 @@ class ModbusSimulator(Simulator[Options]):
         super().set(parameter, value)
         # Of sources that overlap, the one set last shows.
         self._sources[parameter] = self._sources.pop(parameter)
+
+    def set_bit(self, parameter: str, bit: int, on: bool) -> None:
+        super().set_bit(parameter, bit, on)
+        low, high = self._sources[parameter].limits
+        if low and high:  # the top bit of a signed type is its sign
+            self.set(parameter, (int(self.get(parameter)) - low) % (high - low + 1) + low)
 
     def respond(self, frame: bytes) -> bytes | None:
         if self._tcp:

@@ -247,3 +247,13 @@ def test_any_reply_gives_values_or_an_error(tail):
                 assert read.unpack(read.query.data(pdu)).keys() == {"holding:0:float32"}
             except BridgeError:
                 assert pdu[0] == 0x83
+
+
+def test_the_simulator_sets_the_top_bit_of_a_signed_status_word():
+    name = "input:0:int16"
+    parameters = {name: ADAPTER.other_parameter(Options(), name)}
+    simulator = ADAPTER.simulator(Setup("d", 1, Options(), parameters=parameters))
+    simulator.set(name, 1)
+    for on, word in ((True, "8001"), (False, "0001")):
+        simulator.set_bit(name, 15, on)
+        assert simulator.respond(h("01 04 0000 0001 31CA"))[3:5] == h(word)
