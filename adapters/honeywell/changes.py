@@ -115,6 +115,7 @@ class Changes:
                     continue
                 if settings not in tries:
                     raise Refused(f"the unit rejected the command {command}")
+                self.station.bus.earlier_settings = self.station.bus.earlier_settings or old
                 return
         raise NoReply(f"after {command} the unit answers at neither setting; the port is back at {old}")
 

@@ -111,11 +111,13 @@ class HoneywellDriver(Driver[Options]):
             await self._stream.stop()
 
     async def _reach_otherwise(self) -> bool:
-        """A unit that does not answer may be too busy streaming, or listen for the other headers."""
+        """A unit that does not answer may be busy streaming, or have other headers or another baud rate."""
         station = self._station
         if self._unasked:
             await self._stop_foreign_stream()
             await station.identify()
+            return True
+        if self._gauge.alone and await self._reach_at_earlier_settings():
             return True
         is_due = self._failed_connections % OTHER_HEADERS_EVERY == 0
         self._failed_connections += 1
@@ -127,6 +129,21 @@ class HoneywellDriver(Driver[Options]):
         except (NoReply, BadReply):
             station.alternate = not station.alternate
             return False
+        return True
+
+    async def _reach_at_earlier_settings(self) -> bool:
+        """A power cycle undoes a change of baud rate that was not stored."""
+        earlier, present = self._station.bus.earlier_settings, self.line.settings
+        if earlier is None:
+            return False
+        await self.line.reconfigure(earlier.baud, earlier.parity, earlier.data_bits)
+        try:
+            await self._station.identify(retries=0)
+        except (NoReply, BadReply):
+            await self.line.reconfigure(present.baud, present.parity, present.data_bits)
+            return False
+        self._station.bus.earlier_settings = None
+        self.reporter.log.warning("the unit is back at %s, and so is the port", earlier)
         return True
 
     async def _stop_foreign_stream(self) -> None:

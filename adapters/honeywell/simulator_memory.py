@@ -92,9 +92,7 @@ def _taken(rows: list[Setting], text: str) -> tuple[Setting, str]:
     for setting in rows:
         form = setting.form
         if isinstance(form, Choice):
-            fitting = [
-                each for each in form.letters if each == text or (len(text) > 1 and each[:2] == text[:2])
-            ]
+            fitting = [each for each in form.letters if _abbreviates(text, each)]
             if fitting:
                 return setting, fitting[0]
         elif form.type is DataType.BOOL:
@@ -109,6 +107,12 @@ def _taken(rows: list[Setting], text: str) -> tuple[Setting, str]:
             value = min(max(float(form.decode(text)), form.minimum or 0), form.maximum or 0)
             return setting, form.encode(value)
     raise Rejected
+
+
+def _abbreviates(text: str, letters: str) -> bool:
+    """5.1: only as many characters count as tell the choices apart."""
+    needed = 3 if letters.startswith("IN") else 2
+    return text[:needed] == letters[:needed]
 
 
 def _number(text: str) -> codec.Number | None:

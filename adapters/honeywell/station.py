@@ -12,7 +12,18 @@ from adapters.honeywell import codec, status
 from adapters.honeywell.codec import Banner, Bare, Binary, Echo, Frame, Reply
 from adapters.honeywell.parameters import Options
 from adapters.honeywell.settings import Places, places
-from bridge.plugin import MORE, BadReply, Line, More, NoReply, PortDown, Refused, Request, Unsupported
+from bridge.plugin import (
+    MORE,
+    BadReply,
+    Line,
+    LineSettings,
+    More,
+    NoReply,
+    PortDown,
+    Refused,
+    Request,
+    Unsupported,
+)
 
 T = TypeVar("T")
 
@@ -32,6 +43,7 @@ class Bus:
     addresses: set[int] = field(default_factory=set)
     stream_loads: dict[int, float] = field(default_factory=dict)  # characters a second, by address
     multidrop: bool | None = None
+    earlier_settings: LineSettings | None = None  # of the line, before set_baud
 
 
 class Station:
@@ -214,7 +226,7 @@ class Station:
         return self._returned(request) or bool(seen & status.COMMAND_ERROR)
 
     def _returned(self, request: bytes) -> bool:
-        """A ring returns a rejected command, but a two-wire adapter returns every one, the RS after it too."""
+        """A ring returns a rejected command, but a two-wire adapter also returns the RS after it."""
         return request in self._echoes and self.request("RS") not in self._echoes
 
     async def _ask_status(self, retries: int | None = None, own: int = 0) -> int:

@@ -1,9 +1,11 @@
 """Continuous readings, by P2 or P4."""
 
+import asyncio
 import time
 from collections import deque
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import pairwise
 
 from adapters.honeywell import codec
 from adapters.honeywell.gauge import Gauge, NotReady
@@ -14,13 +16,16 @@ from bridge.plugin import Reading, Value
 # A pressure that jumps all the time must not crowd out its own samples with checks.
 CHECK_INTERVAL = 0.5
 MAX_HELD = 1200
+LEAST_SPACING = 0.001  # the resolution of a timestamp
 SILENCE = 0.5  # beyond two intervals, before the stream is started again
 
 
-class Held(NamedTuple):
+@dataclass(slots=True)
+class Held:
     sample: Sample
     scale: Scale  # as it was known when the sample came
-    at: float
+    came_at: float
+    sent_at: float
 
 
 class Stream:
@@ -32,6 +37,7 @@ class Stream:
         self._held: deque[Held] = deque(maxlen=MAX_HELD)
         self._heard_at = 0.0
         self._started_at = 0.0
+        self._released_at = 0.0  # the time of the last sample passed on
         self._check_asked = False
 
     @property
@@ -55,11 +61,24 @@ class Stream:
         if sample is None:
             return
         self._heard_at = now = time.monotonic()
-        self._held.append(Held(sample, gauge.scale, now))
+        self._held.append(Held(sample, gauge.scale, now, now))
+        self._spread_times()
+        asyncio.get_running_loop().call_soon(self._pass_on)  # once all that arrived with it is here
+
+    def _spread_times(self) -> None:
+        """USB adapters and networks hand over several samples at once, which left an interval apart."""
+        interval = 1 / self._load.rate if self._load else LEAST_SPACING
+        for later, earlier in pairwise(reversed(self._held)):
+            if earlier.sent_at <= later.sent_at - interval:
+                break
+            earlier.sent_at = later.sent_at - interval
+
+    def _pass_on(self) -> None:
         self._release_trusted()
-        if self._held and not self._check_asked and now - gauge.checked_at > CHECK_INTERVAL:
+        is_due = time.monotonic() - self.gauge.checked_at > CHECK_INTERVAL
+        if self._held and is_due and not self._check_asked:
             self._check_asked = True
-            gauge.reporter.refresh("pressure")
+            self.gauge.reporter.refresh("pressure")
 
     async def poll(self) -> dict[str, Value | Reading]:
         """Keep the stream going, and pass on what waits for a check of the scale."""
@@ -91,6 +110,7 @@ class Stream:
         assert self.gauge.scale
         if not self._load or "U" not in self.gauge.scale.mode:
             self._load = await self._plan()
+        self._released_at = self._released_at if self.running else time.monotonic()
         self.running = True
         self._started_at = time.monotonic()
         await self.station.line.send(self.station.request(self.command))
@@ -130,7 +150,7 @@ class Stream:
                     self._held.clear()
         if gauge.scale and any(map(gauge.needs_status, samples or filter(None, [gauge.last]))):
             readings["status"] = await self.station.read_status()
-        while self._held and (self._held[0].at <= began or self._held[0].scale != gauge.scale):
+        while self._held and (self._held[0].came_at <= began or self._held[0].scale != gauge.scale):
             self._release()
         self._release_trusted()
         return readings
@@ -140,6 +160,8 @@ class Stream:
             self._release()
 
     def _release(self) -> None:
-        sample, scale, at = self._held.popleft()
-        if scale == self.gauge.scale and (reading := self.gauge.accept(sample)):
-            self.gauge.reporter.publish({"pressure": reading}, sample=True, age=time.monotonic() - at)
+        held = self._held.popleft()
+        if held.scale == self.gauge.scale and (reading := self.gauge.accept(held.sample)):
+            self._released_at = max(held.sent_at, self._released_at + LEAST_SPACING)
+            age = time.monotonic() - self._released_at
+            self.gauge.reporter.publish({"pressure": reading}, sample=True, age=age)
