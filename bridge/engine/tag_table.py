@@ -207,7 +207,9 @@ class TagTable:
     def _health(self) -> Health:
         if not self.device.online:
             return Health.FAILURE
-        raised = [tag.spec.health for tag in self._health_bits if tag.last_value]
+        # A bit that cannot be read just now stands; one whose probe or command is gone does not.
+        gone = (Quality.SENSOR_FAILURE, Quality.CONFIGURATION)
+        raised = [tag.spec.health for tag in self._health_bits if tag.last_value and tag.quality not in gone]
         raised += [_HEALTH_OF_QUALITY.get(tag.quality) for tag in self._measurements]
         # NE 107's order of precedence is that of the numbers.
         return min(filter(None, raised), default=Health.NORMAL)

@@ -80,9 +80,13 @@ class ThreeOutputs:
             self.opcua.disconnect_socket()
         await self._stack.aclose()
 
-    async def connect(self, plant):
+    async def learn_map(self, plant):
         rows = json.loads((await plant.command("map", "--format", "json")).stdout)
         self.map = {f"{row['device']}.{row['tag']}": row for row in rows}
+
+    async def connect(self, plant=None):
+        if plant:
+            await self.learn_map(plant)
         self.opcua = Client(self.opcua_url, timeout=20, watchdog_intervall=3600)
         await self.opcua.connect()
 
@@ -130,3 +134,6 @@ class ThreeOutputs:
 
         await until(all_right, 40, lambda: f"{name} should be {value} {unit} {reason}: {last}")
         return last[0].value
+
+    async def until_mqtt(self, name, reason):
+        await until(lambda: self.mqtt.last(self.map[name]["mqtt"]).get("reason", "") == reason)

@@ -112,6 +112,7 @@ class ToySimulator(Simulator):
         self.framer = Terminated(starts=b"?=")
         self.values = {"level": 1.5, "count": 7, "status": 0, "limit": 2.0, "mode": 0, "hours": 100}
         self.values["serial_number"] = setup.serial_number or f"S{setup.address}"
+        self.units = {"level": unit("bar")}
         self.symbol = "bar"
         self.silent_on = set()
         self.protected = False
