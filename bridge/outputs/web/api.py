@@ -14,12 +14,13 @@ from bridge.model.payload import iso_time
 from bridge.model.tags import Device, Tag
 from bridge.outputs.web import views
 from bridge.outputs.web.pacing import in_pieces
-from bridge.outputs.web.trends import SAMPLES, Trends, can_plot
+from bridge.outputs.web.trends import Trends, can_plot
 
 T = TypeVar("T")
 
 PREFIX = "/api/v1"
-VIEWS_PER_TURN = 25
+VIEWS_PER_TURN = 12
+MAX_LISTED_SAMPLES = 60  # of each device's trend in a list
 
 
 def json_response(body: object) -> web.Response:
@@ -79,7 +80,7 @@ class Api:
         state = request.query.get("state")
         if state and state not in views.STATES:
             raise web.HTTPBadRequest(text=f"state must be one of {', '.join(views.STATES)}")
-        samples = min(_number(request, "trend") or 0, SAMPLES)
+        samples = min(_number(request, "trend") or 0, MAX_LISTED_SAMPLES)
         devices = _found(
             request,
             [each for each in self._hub.devices.values() if not state or views.state_of(each) == state],

@@ -58,10 +58,13 @@ class WebOutput(Output):
         self._trends = Trends()
         self._metrics = metrics.Metrics(hub)
         self._connections = Connections()
+        self._scraping = asyncio.Lock()  # however many scrape, the loop gives them one share
         self._requests = 0
         self._listener: asyncio.Server | None = None
         self._timer: asyncio.TimerHandle | None = None
-        self._runner = web.AppRunner(self._application(), access_log=None, logger=log, shutdown_timeout=0.2)
+        self._runner = web.AppRunner(
+            self._application(), access_log=None, logger=log, shutdown_timeout=0.2, handler_cancellation=True
+        )
 
     def _application(self) -> web.Application:
         application = web.Application(middlewares=[self._observe, access.guard(self._settings)])
@@ -131,4 +134,6 @@ class WebOutput(Output):
         return json_response({"status": "ok"})
 
     async def _scrape(self, request: web.Request) -> web.Response:
-        return web.Response(body=await self._metrics.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
+        async with self._scraping:
+            text = await self._metrics.text()
+        return web.Response(body=text, headers={"Content-Type": metrics.CONTENT_TYPE})

@@ -17,7 +17,8 @@ export const PAGE_SIZE = 48;
 const QUALITY_ICONS = { good: "normal", uncertain: "off_spec", bad: "failure" };
 
 export const words = (name) => name.replaceAll("_", " ");
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// Only a word gets the capital, not an address such as tcp://.
+export const sentence = (text) => text.replace(/^[a-z](?=[a-z]*( |$))/, (letter) => letter.toUpperCase());
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 
 export function link(path, query = {}) {
