@@ -54,7 +54,11 @@ class Backlog:
 
     @property
     def size(self) -> int:
-        return self.store.messages + len(self._fresh) + sum(len(row.messages) for row in self._new.values())
+        return self.store.messages + self._unsaved
+
+    @property
+    def _unsaved(self) -> int:
+        return len(self._fresh) + sum(len(row.messages) for row in self._new.values())
 
     @property
     def dropped(self) -> int:
@@ -75,7 +79,7 @@ class Backlog:
     def add(self, message: Message) -> None:
         """Keep a message that was not delivered."""
         if message.parcel:
-            message.parcel.undelivered.append(message)
+            message.parcel.undelivered.add(message)
             self.settle(message.parcel)
         elif not self._enabled:
             self.drop(1, "the buffer is turned off")
@@ -87,7 +91,7 @@ class Backlog:
 
     def insure(self, messages: Sequence[Message]) -> None:
         """Save a copy of messages that are still on their way, in case the process is killed."""
-        if self._enabled and not self._stalled:
+        if self._enabled and self._unsaved < MAX_UNSAVED:
             self._wrap_fresh()
             for number, row in self._wrap(messages):
                 self._lend(number, row)
@@ -95,10 +99,13 @@ class Backlog:
     def settle(self, parcel: Parcel) -> None:
         """One more of its messages needs no more waiting for."""
         parcel.settled += 1
-        if parcel.settled == parcel.size:
+        if parcel.settled == len(parcel.messages):
             del self._out[parcel.number]
-            if len(parcel.undelivered) < parcel.size:
-                self._edits[parcel.number] = Row(parcel.undelivered, parcel.seconds)
+            left = [each for each in parcel.messages if each in parcel.undelivered]
+            if len(left) < len(parcel.messages):
+                self._edits[parcel.number] = Row(left, parcel.seconds)
+            for message in parcel.messages:
+                message.parcel = None  # a cycle would leave them all to the garbage collector
             self._news.set()
 
     def drop(self, count: int, cause: str) -> None:
@@ -172,7 +179,7 @@ class Backlog:
         return rows
 
     def _lend(self, number: int, row: Row) -> None:
-        parcel = self._out[number] = Parcel(number, len(row.messages), row.seconds)
+        parcel = self._out[number] = Parcel(number, row.messages, row.seconds)
         for message in row.messages:
             message.parcel = parcel
 

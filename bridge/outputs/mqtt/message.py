@@ -1,6 +1,6 @@
 """What travels to the broker and from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 
@@ -24,10 +24,10 @@ class Parcel:
     """A row of the buffer whose messages are on their way. It is rewritten when the last has settled."""
 
     number: int
-    size: int
+    messages: Sequence[Message]
     seconds: float  # in which its messages came about
     settled: int = 0
-    undelivered: list[Message] = field(default_factory=list)
+    undelivered: set[Message] = field(default_factory=set)
 
 
 @dataclass(frozen=True, slots=True)

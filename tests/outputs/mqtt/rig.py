@@ -31,7 +31,17 @@ def baro(name="baro"):
     )
 
 
-class Link:
+class Server:
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
+        self.url = f"mqtt://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        return self
+
+    async def __aexit__(self, *_):
+        self._server.close()
+
+
+class Link(Server):
     """A TCP relay on loopback."""
 
     def __init__(self, broker_port):
@@ -67,17 +77,12 @@ class Link:
                     writer.write(data)
         writer.close()
 
-    async def __aenter__(self):
-        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
-        self.url = f"mqtt://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
-        return self
-
     async def __aexit__(self, *_):
-        self._server.close()
+        await super().__aexit__()
         self.cut()
 
 
-class ScriptedBroker:
+class ScriptedBroker(Server):
     """For what mosquitto will not do. It acknowledges everything, and sends what a test tells it to."""
 
     def __init__(self, connack=b"\x20\x02\x00\x00", before_suback=b""):
@@ -107,14 +112,6 @@ class ScriptedBroker:
         codes = b"\x00\x01\x01\x01" if len(self._connack) > 4 else b"\x01\x01\x01"
         suback = self._before_suback + bytes([0x90, 2 + len(codes)]) + body[:2] + codes
         return {0x10: self._connack, 0x82: suback, 0xC0: b"\xd0\x00"}.get(first_byte, b"")
-
-    async def __aenter__(self):
-        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
-        self.url = f"mqtt://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
-        return self
-
-    async def __aexit__(self, *_):
-        self._server.close()
 
 
 class Rig:

@@ -15,6 +15,7 @@ from bridge.model.units import unit
 from bridge.outputs.mqtt import outbox
 from bridge.outputs.mqtt.sparkplug import codec
 from tests.outputs.mqtt.rig import baro
+from tests.support.plant import Plant
 from tests.support.tools import NODE_FOLDER, node_with
 from tests.support.waiting import until
 
@@ -299,6 +300,25 @@ async def test_a_command_that_is_stored_forbidden_or_damaged_is_refused_and_audi
         assert (await host.sees("DDATA", 2))["metrics"]["config.damping"]["value"] == 1
     await until(lambda: len(rig.hub.attempts) == 2)
     assert all(caller.refusal for *_, caller in rig.hub.attempts)
+
+
+async def test_the_real_command_follows_a_cut_cable_and_stops_cleanly(rig, host):
+    site = (
+        "version: 1\nname: plant\n"
+        "devices: {baro: {mapping: validyne-p56, port: /dev/ttyUSB0, address: 1, poll: 100ms}}\n"
+        f"mqtt: {{url: '{rig.broker.url}', layout: sparkplug}}\n"
+    )
+    async with Plant(site, rig.folder) as plant:
+        await until(lambda: any(host.pressures()))
+        plant.cable("baro").cut()
+        await host.sees("DDEATH")
+        latest = {name: metric for each in host.messages("DDATA") for name, metric in each["metrics"].items()}
+        assert properties(latest["pressure"])["reason"] == "no_communication"
+        plant.cable("baro").mend()
+        await host.sees("DBIRTH", 2)
+        assert await plant.stop() == 0
+        await host.sees("NDEATH")
+        assert host.kinds()[-2:] == ["DDEATH", "NDEATH"]
 
 
 FIELDS = st.sampled_from([b"\x0a\x01", b"\x10", b"\x20", b"\x38", b"\x50", b"\x58", b"\x65abc", b"\x7a\x01"])
