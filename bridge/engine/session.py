@@ -236,14 +236,14 @@ class Session:
             if commands:
                 await self._run_command()
             elif job := schedule.next(now := time.monotonic()):
-                await self._read(job)
+                await self._read(job, now)
             else:
                 await self._sleep(schedule.wake_at() - now)
                 continue
             if self.line.requests == requests:
                 await asyncio.sleep(0)  # it may not have waited for anything
 
-    async def _read(self, job: Job) -> None:
+    async def _read(self, job: Job, began: float) -> None:
         schedule, line, table = self._schedule, self.line, self._table
         before = line.own_time
         error: BridgeError | None = None
@@ -254,6 +254,7 @@ class Session:
         if not self._is_same_instrument(readings) or self._reconnect or self._ending:
             return
         schedule.done(job, time.monotonic(), line.own_time - before, len(line.port.stations))
+        self.context.ageing.had_turn(job, began, line.healthy_time)
         ends_poll = not schedule.poll
         if error is None or isinstance(error, Refused):
             self._failed = None

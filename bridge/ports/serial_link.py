@@ -31,6 +31,7 @@ class _Device(serial.Serial):
     """pyserial-asyncio drains and closes on the loop; this skips the one and moves the other."""
 
     worker: Executor | None = None
+    _is_closing = False
 
     def flush(self) -> None:
         return
@@ -39,11 +40,11 @@ class _Device(serial.Serial):
         super().flush()
 
     def close(self) -> None:
-        worker, self.worker = self.worker, None
-        if worker:
-            worker.submit(self._discard_and_close)
-        else:
+        if not self.worker:
             super().close()
+        elif not self._is_closing:
+            self._is_closing = True
+            self.worker.submit(self._discard_and_close)
 
     def _discard_and_close(self) -> None:
         try:
@@ -120,6 +121,7 @@ class _SerialLink(asyncio.Protocol):
     def close(self) -> None:
         if not self.transport.is_closing():
             self.transport.abort()
+        self._device.close()  # now, so that it comes before any new opening
 
     def _write_keyed(self, data: bytes) -> None:
         self._device.rts = self._rts == "high"

@@ -20,7 +20,8 @@ devices:
   meter:  {mapping: example-modbus-meter, port: "modbus-tcp://meter:502", address: 1, unit_id: 9}
   text:   {mapping: example-ascii-p56, port: "tcp://text:1", address: 1, unit_id: 10}
   scale:  {mapping: example-ascii-scale, port: "tcp://scale:1", unit_id: 11}
-  toy:    {mapping: toy.yaml, port: "tcp://toy:1", unit_id: 12, tags: {level: {modbus: {register: 0, quality_register: 2}}}}
+  toy:    {mapping: toy.yaml, port: "tcp://toy:1", unit_id: 12,
+           tags: {level: {modbus: {register: 0, quality_register: 2}}}}
 """.replace("unit_id", f"poll: {POLL}s, unit_id")
 # Only where a checksum can notice a flipped bit.
 CHECKSUMMED = ("room", "steam", "rtu")

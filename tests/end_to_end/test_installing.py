@@ -1,4 +1,4 @@
-"""The packages as users get them. Each is installed in a folder of its own, beside this one's dependencies."""
+"""The packages as users get them. Each goes into a folder of its own, and uses our dependencies."""
 
 import asyncio
 import json

@@ -67,6 +67,17 @@ async def test_on_a_slow_line_the_period_is_the_one_that_it_achieves(toy, caplog
     assert sum("too slow" in each.message and each.name.endswith(".a") for each in caplog.records) == 1
 
 
+async def test_one_slow_reply_does_not_excuse_an_old_value(toy):
+    site = toy_site("poll: 100ms", head="ports: {'tcp://bus:1': {timeout: 5s}}")
+    async with Bench(site, toy) as bench:
+        await bench.polls("a", 5)
+        for _ in range(2):
+            bench.cable("a").inject(Fault.LATE, late=1.5)
+            await bench.quality("a.level", Quality.STALE)
+            await bench.polls("a", 2)
+        assert bench.tag("a.comm.timeouts").value == 0
+
+
 @pytest.mark.parametrize("group", ["level", "count"])
 async def test_a_request_that_is_never_answered_spoils_its_own_tags_alone(toy, group):
     def prepare(bench):

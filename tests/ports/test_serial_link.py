@@ -31,7 +31,6 @@ async def test_a_port_is_opened_exclusively_and_can_be_opened_again(pty):
     with pytest.raises(PortDown, match="another program has it open"):
         await serial_link.open_serial(pty, settings, RECEIVER, worker)
     link.close()
-    await until(lambda: link.transport.serial is None)
     (await serial_link.open_serial(pty, settings, RECEIVER, worker)).close()
 
 
