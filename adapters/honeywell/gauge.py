@@ -51,6 +51,7 @@ class Gauge:
         self.last: Sample | None = None  # the last one accepted
         self.checked_at = float("-inf")
         self._disturbances = -1  # of the station, when the scale was last checked
+        self._unanswered = 0  # of the line, when the display unit was last asked for
         self._decimals_seen: int | None = None
         self._mode = "ANEX"
         self._routing = "B"
@@ -185,7 +186,7 @@ class Gauge:
         self.checked_at = time.monotonic()
 
     async def _ask_scale(self, thorough: bool) -> Scale:
-        (display_unit,) = await self.station.ask("DU", lambda reply: places("DU", reply.text))
+        display_unit = await self._ask_display_unit()
         if thorough:
             await self._ask_modes()
         if "R" in self._mode and not self.alone:
@@ -196,6 +197,17 @@ class Gauge:
         psi_per_unit = await self._psi_per_unit(display_unit)
         decimals = await self._decimals(display_unit) if self._uses_binary() else None
         return Scale(display_unit, psi_per_unit, self._mode, decimals)
+
+    async def _ask_display_unit(self) -> str:
+        """After a try that went unanswered, a reply may be the late one: then two have to agree."""
+        unanswered, self._unanswered = self._unanswered, self.station.line.unanswered
+        last = None
+        for _ in range(ATTEMPTS):
+            (name,) = await self.station.ask("DU", lambda reply: places("DU", reply.text))
+            if name == last or unanswered == self.station.line.unanswered:
+                return name
+            last = name
+        raise BadReply("the display unit changes from one reply to the next")
 
     async def _ask_modes(self) -> None:
         if mode := await self.station.optional("OP"):

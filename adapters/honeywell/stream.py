@@ -58,7 +58,8 @@ class Stream:
         if not (self.running and gauge.scale and gauge.is_reading(frame)):
             return
         sample = gauge.parse(frame)
-        if sample is None:
+        if sample is None:  # the unit is changing, and may be back as it was by the time it is asked
+            self._held.clear()
             return
         self._heard_at = now = time.monotonic()
         self._held.append(Held(sample, gauge.scale, now, now))

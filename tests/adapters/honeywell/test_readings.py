@@ -42,6 +42,20 @@ async def test_every_change_of_unit_between_two_polls_gives_the_right_pressure(f
                 assert await wired.psi() == approx(14.5, rel=5e-4), pair
 
 
+async def test_a_late_answer_about_the_unit_does_not_vouch_for_a_newer_reading():
+    async with Wired() as wired:
+        configure(wired.unit, "DU=ATM")
+        await wired.psi()
+        wired.answer_once(b"*01DU\r", b"")
+        await wired.get("display_unit")
+        wired.unit.memory.ram["DU"] = ("BAR",)
+        late = [b"#01DU=ATM\r"]
+        wired.spoil = lambda request, real: late.pop() if request == b"*01DU\r" and late else real
+        wired.sent.clear()
+        assert await wired.psi() == approx(14.5, rel=2e-4)
+        assert wired.sent[:3] == [b"*01DU\r"] * 3
+
+
 async def test_a_change_too_small_for_a_step_is_found_by_the_regular_check(monkeypatch):
     async with Wired() as wired:
         configure(wired.unit, "DU=USER")

@@ -177,6 +177,14 @@ async def test_samples_that_arrive_together_are_dated_an_interval_apart():
         assert times[2] - times[0] > 0.03
 
 
+async def test_samples_between_two_changes_of_unit_are_dropped():
+    async with Wired(mode="stream") as wired:
+        await wired.get("pressure")
+        wired.feed(b"#01CP=..\r#01CP=10.194\r#01CP=..\r#01CP=14.500\r")
+        await wired.driver.read("pressure", frozenset())
+        assert [each["pressure"].value for each in wired.published] == [14.5]
+
+
 async def test_one_command_starts_no_stream():
     async with Wired(mode="stream").with_setup(one_shot=True) as wired:
         assert in_psi(await wired.get("pressure")) == 14.5
