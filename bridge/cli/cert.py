@@ -64,7 +64,7 @@ def _require_owner(state_dir: Path) -> None:
 
 
 def _described(certificate: "x509.Certificate") -> str:
-    from bridge.outputs.opcua.certificates import application_uris, thumbprint
+    from bridge.config.outputs.opcua_certificates import application_uris, thumbprint
 
     names = " ".join((certificate.subject.rfc4514_string(), *application_uris(certificate)[:1]))
     shown = "".join(each if each.isprintable() else "?" for each in names[:200])
@@ -86,7 +86,7 @@ def _list(store: "TrustStore", settings: "OpcuaSettings", state_dir: Path) -> No
 
 
 def _from_file(path: Path) -> "x509.Certificate":
-    from bridge.outputs.opcua.certificates import parse_certificates
+    from bridge.config.outputs.opcua_certificates import parse_certificates
     from bridge.outputs.opcua.trust import read_file
 
     try:
@@ -96,7 +96,7 @@ def _from_file(path: Path) -> "x509.Certificate":
 
 
 def _find(store: "TrustStore", name: str) -> "x509.Certificate":
-    from bridge.outputs.opcua.certificates import thumbprint
+    from bridge.config.outputs.opcua_certificates import thumbprint
 
     if Path(name).is_file():
         return _from_file(Path(name))
@@ -113,7 +113,7 @@ def _find(store: "TrustStore", name: str) -> "x509.Certificate":
 
 
 def _trust(store: "TrustStore", name: str, as_authority: bool) -> None:
-    from bridge.outputs.opcua.certificates import application_uris, can_sign_others
+    from bridge.config.outputs.opcua_certificates import application_uris, can_sign_others
     from bridge.outputs.opcua.trust import Standing
 
     certificate = _find(store, name)

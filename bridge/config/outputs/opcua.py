@@ -1,7 +1,6 @@
 """The site file's `opcua:` section."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -22,17 +21,6 @@ def _host_and_port(text: str) -> str:
     return text
 
 
-def _existing(path: Path) -> Path:
-    try:
-        with path.open("rb"):
-            return path
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
-
-
-ExistingFile = Annotated[FilePath, AfterValidator(_existing)]
-
-
 class OpcuaSettings(Section):
     listen: Listen = Endpoint("127.0.0.1", 4840)
     """The address of the OPC UA server."""
@@ -44,9 +32,9 @@ class OpcuaSettings(Section):
     """Let a client read without logging in as a user. It can never write."""
     users: Users = Field(default_factory=dict)
     """Who may log in, by name."""
-    certificate: ExistingFile | None = None
+    certificate: FilePath | None = None
     """The plant's own server certificate, PEM or DER. Without it the bridge makes one."""
-    private_key: ExistingFile | None = None
+    private_key: FilePath | None = None
     """The RSA key of `certificate`, PEM or DER, with no passphrase."""
     history: int = Field(3600, ge=0, le=100_000)
     """How many recent values of each live tag are kept in memory for HistoryRead. 0 keeps none."""
@@ -67,6 +55,13 @@ class OpcuaSettings(Section):
             raise ValueError("`certificate` and `private_key` go together; give both, or neither")
         if not self.allow_anonymous and not self.users:
             raise ValueError("nobody could log in; add `users`, or remove `allow_anonymous: false`")
+        if self.certificate and self.private_key:
+            from bridge.config.outputs.opcua_certificates import read_key_pair  # slow to import
+
+            try:
+                read_key_pair(self.certificate, self.private_key)
+            except (OSError, ValueError) as error:
+                raise ValueError(f"cannot use {self.certificate} with {self.private_key}: {error}") from None
         return self
 
     @property

@@ -7,9 +7,9 @@ from asyncua import ua
 from asyncua.crypto import uacrypto
 from asyncua.crypto.security_policies import DecryptorRsa
 
+from bridge.config.outputs import opcua_certificates as certificates
 from bridge.config.outputs.opcua import OpcuaSettings
 from bridge.config.users import Logins
-from bridge.outputs.opcua import certificates
 from bridge.outputs.opcua.channel import Channel
 from bridge.outputs.opcua.identity import Identity
 from bridge.outputs.opcua.status import Codes, Fault, printable

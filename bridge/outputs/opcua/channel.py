@@ -42,7 +42,7 @@ class Channel:
         self.host: str = (writer.get_extra_info("peername") or ("unknown",))[0]
         self.local_address: tuple[str, int] = (writer.get_extra_info("sockname") or ("", 0))[:2]
         self.largest_request = largest_request
-        self.largest_response = 2**31
+        self.largest_response = limits.RESPONSE_BYTES
         self.sent_chain = b""  # the client's certificate and its issuers
         self.used_at = time.monotonic()  # when it last had an activated session
         self.slow_requests = 0
@@ -173,9 +173,12 @@ class Reply:
     handle: int
     largest: int
 
-    def send(self, response: Any) -> None:
+    def send(self, response: Any, results: Sequence[bytes] = ()) -> None:
+        """`results`, already encoded, take the place of the response's empty list of them."""
         response.ResponseHeader.RequestHandle = self.handle
         body = struct_to_binary(response)
+        if results:  # it ends with the lengths of two empty lists: results and diagnostics
+            body = b"".join((body[:-8], struct.pack("<i", len(results)), *results, body[-4:]))
         if len(body) > self.largest and not isinstance(response, ua.ServiceFault):
             self.refuse(Codes.BadResponseTooLarge)
         else:

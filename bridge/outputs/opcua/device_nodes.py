@@ -1,6 +1,7 @@
 """The nodes of one device: its object, folders by the dots of tag names, variables and methods."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from asyncua import ua
@@ -45,7 +46,11 @@ def _arguments(arguments: Sequence[Argument]) -> ua.Variant:
     return ua.Variant(
         [
             ua.Argument(
-                each.name, _data_type(each.type), ua.ValueRank.Scalar, [], ua.LocalizedText(_help(each))
+                each.name,
+                ua.NodeId(VARIANT_TYPES[each.type].value),
+                ua.ValueRank.Scalar,
+                [],
+                ua.LocalizedText(_help(each)),
             )
             for each in arguments
         ]
@@ -64,15 +69,16 @@ def _help(argument: Argument) -> str:
     return "; ".join(filter(None, (argument.description, *known)))
 
 
-def _data_type(kind: DataType) -> ua.NodeId:
-    return ua.NodeId(VARIANT_TYPES[kind].value)
-
-
-def _variable(data_type: ua.NodeId, access: int = READ, array: bool = False) -> ua.VariableAttributes:
+@lru_cache(maxsize=8192)
+def _variable(name: str, description: str, data_type: int, access: int = READ) -> ua.VariableAttributes:
+    """Devices of one mapping share these, which saves most of the time and memory of a large site."""
+    is_array = data_type in (Ids.Argument, Ids.EnumValueType)
     return ua.VariableAttributes(
-        DataType=data_type,
-        ValueRank=ua.ValueRank.OneDimension if array else ua.ValueRank.Scalar,
-        ArrayDimensions=[0] if array else [],
+        DisplayName=ua.LocalizedText(name),
+        Description=ua.LocalizedText(description),
+        DataType=ua.NodeId(data_type),
+        ValueRank=ua.ValueRank.OneDimension if is_array else ua.ValueRank.Scalar,
+        ArrayDimensions=[0] if is_array else [],
         AccessLevel=access,
         Historizing=bool(access & HISTORY),
     )
@@ -86,10 +92,12 @@ class DeviceNodes:
         self._keeps_history = keeps_history
         self._nodes: dict[str, Node] = {}
         self._complete = False
-        attributes = ua.ObjectAttributes(EventNotifier=_SUBSCRIBE_TO_EVENTS)
-        name = ua.QualifiedName(device.name, TAG_NAMESPACE)
-        self.root = self._new(device.name, ua.NodeClass.Object, name, attributes, Ids.BaseObjectType)
-        attributes.Description = ua.LocalizedText(device.spec.description or device.spec.mapping)
+        attributes = ua.ObjectAttributes(
+            DisplayName=ua.LocalizedText(device.name),
+            Description=ua.LocalizedText(device.spec.description or device.spec.mapping),
+            EventNotifier=_SUBSCRIBE_TO_EVENTS,
+        )
+        self.root = self._new(device.name, ua.NodeClass.Object, attributes, Ids.BaseObjectType)
 
     def find(self, identifier: str) -> Node | None:
         if not self._complete:
@@ -100,15 +108,11 @@ class DeviceNodes:
                 self._add_method(action_name, action)
         return self._nodes.get(identifier)
 
-    def _new(
-        self,
-        identifier: str,
-        kind: ua.NodeClass,
-        name: ua.QualifiedName,
-        attributes: Any,
-        definition: int | None,
-    ) -> Node:
-        attributes.DisplayName = ua.LocalizedText(name.Name)
+    def _new(self, identifier: str, kind: ua.NodeClass, attributes: Any, definition: int | None) -> Node:
+        namespace = (
+            0 if definition == Ids.PropertyType else TAG_NAMESPACE
+        )  # the standard names our properties
+        name = ua.QualifiedName(attributes.DisplayName.Text, namespace)
         self._nodes[identifier] = node = Node(node_id(identifier), kind, name, attributes)
         if definition:
             node.references.append(Reference(Ids.HasTypeDefinition, True, standard(definition)))
@@ -124,8 +128,8 @@ class DeviceNodes:
         identifier = f"{self.device.name}.{path}{'.' if path in self.device.spec.actions else ''}"
         if identifier not in self._nodes:
             above, _, last = path.rpartition(".")
-            name = ua.QualifiedName(last, TAG_NAMESPACE)
-            folder = self._new(identifier, ua.NodeClass.Object, name, ua.ObjectAttributes(), Ids.FolderType)
+            attributes = ua.ObjectAttributes(DisplayName=ua.LocalizedText(last))
+            folder = self._new(identifier, ua.NodeClass.Object, attributes, Ids.FolderType)
             self._place(self._folder(above), folder)
         return self._nodes[identifier]
 
@@ -137,14 +141,11 @@ class DeviceNodes:
             Ids.AnalogItemType if has_unit or (is_number and spec.range) else Ids.BaseDataVariableType
         )
         access = READ | WRITE * spec.writable | HISTORY * (spec.live and self._keeps_history)
-        attributes = _variable(_data_type(spec.type), access)
-        attributes.Description = ua.LocalizedText(spec.description)
         path, _, last = tag.name.rpartition(".")
         node = self._new(
             f"{self.device.name}.{tag.name}",
             ua.NodeClass.Variable,
-            ua.QualifiedName(last, TAG_NAMESPACE),
-            attributes,
+            _variable(last, spec.description, VARIANT_TYPES[spec.type].value, access),
             Ids.MultiStateValueDiscreteType if spec.names else definition,
         )
         node.tag = tag
@@ -162,8 +163,11 @@ class DeviceNodes:
         node = self._new(
             f"{self.device.name}.{name}",
             ua.NodeClass.Method,
-            ua.QualifiedName(name, TAG_NAMESPACE),
-            ua.MethodAttributes(Description=ua.LocalizedText(action.description), Executable=spec.allowed),
+            ua.MethodAttributes(
+                DisplayName=ua.LocalizedText(name),
+                Description=ua.LocalizedText(action.description),
+                Executable=spec.allowed,
+            ),
             None,
         )
         node.action = spec
@@ -176,11 +180,8 @@ class DeviceNodes:
     def _add_property(
         self, owner: Node, name: str, data_type: int, compute: Callable[[], ua.Variant | None]
     ) -> Node:
-        attributes = _variable(standard(data_type).id, array=data_type in (Ids.Argument, Ids.EnumValueType))
         identifier = f"{owner.id.Identifier}.{name}"
-        node = self._new(
-            identifier, ua.NodeClass.Variable, ua.QualifiedName(name), attributes, Ids.PropertyType
-        )
+        node = self._new(identifier, ua.NodeClass.Variable, _variable(name, "", data_type), Ids.PropertyType)
         node.tag, node.compute = owner.tag, compute
         owner.adopt(Ids.HasProperty, node)
         return node

@@ -8,7 +8,7 @@ from asyncua.crypto import security_policies as policies
 
 from bridge.config.fields import Endpoint
 from bridge.config.outputs.opcua import OpcuaSettings
-from bridge.outputs.opcua.certificates import der
+from bridge.config.outputs.opcua_certificates import der
 from bridge.outputs.opcua.channel import Channel
 from bridge.outputs.opcua.identity import Identity
 from bridge.outputs.opcua.server_object import PRODUCT, PRODUCT_URI

@@ -10,18 +10,16 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from bridge.config.outputs import opcua_certificates as certificates
 from bridge.config.outputs.opcua import OpcuaSettings
 from bridge.model.errors import StartError
-from bridge.outputs.opcua import certificates
 
 LIFETIME = timedelta(days=3653)
 WARN_AHEAD = timedelta(days=60)
-KEY_BITS = range(2048, 4097)  # what the three security policies allow
 _GET_INTERFACE_ADDRESS = 0x8915  # Linux's SIOCGIFADDR
 
 
@@ -63,29 +61,11 @@ def load_identity(settings: OpcuaSettings, state_dir: Path, site: str) -> Identi
     try:
         if self_made and not path.exists():
             _make(path, key_path, site, _host_names(settings))
-        certificate, *issuers = certificates.parse_certificates(path.read_bytes())
-        key = _parse_key(key_path.read_bytes())
-        if key.public_key() != certificate.public_key():
-            raise ValueError("the key does not belong to the certificate")
-        if not certificates.application_uris(certificate):
-            raise ValueError("the certificate has no URI among its alternative names, which OPC UA requires")
-    except (OSError, ValueError, UnsupportedAlgorithm) as error:
+        (certificate, *issuers), key = certificates.read_key_pair(path, key_path)
+    except (OSError, ValueError) as error:
         cure = "; delete the certificate to have a new pair made" if self_made and path.exists() else ""
         raise StartError(f"opcua: cannot use {path} with {key_path}: {error}{cure}") from None
     return Identity(certificate, issuers, key, path, self_made)
-
-
-def _parse_key(data: bytes) -> rsa.RSAPrivateKey:
-    load = serialization.load_pem_private_key if b"-----BEGIN" in data else serialization.load_der_private_key
-    try:
-        key = load(data, None)
-    except TypeError:
-        raise ValueError("the key has a passphrase; remove that, and protect the file by its owner") from None
-    except ValueError:
-        raise ValueError("the key is not a private key in PEM or DER form") from None
-    if not isinstance(key, rsa.RSAPrivateKey) or key.key_size not in KEY_BITS:
-        raise ValueError("the key must be RSA, of 2048 to 4096 bits")
-    return key
 
 
 def _host_name(host: str) -> x509.GeneralName:
@@ -120,7 +100,7 @@ def _host_names(settings: OpcuaSettings) -> list[x509.GeneralName]:
 
 def _make(path: Path, key_path: Path, site: str, hosts: list[x509.GeneralName]) -> None:
     """An application instance certificate by Part 6, 6.2.2."""
-    key = rsa.generate_private_key(65537, KEY_BITS.start)
+    key = rsa.generate_private_key(65537, certificates.KEY_BITS.start)
     common_name = f"tagbridge {site}".encode()[:64].decode(errors="ignore")
     name = x509.Name(
         [

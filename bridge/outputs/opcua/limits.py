@@ -5,6 +5,7 @@ CHUNK_SIZE = 65535
 MESSAGE_SIZE_WITHOUT_SESSION = 2**17
 SPARE_CONNECTIONS = 50  # beyond max_sessions, for discovery and logging in
 SECONDS_WITHOUT_SESSION = 30.0
+RESPONSE_BYTES = 2**23
 UNSENT_BYTES = 2**18  # past this, a client is neither heard nor sent notifications until it reads
 SLOW_REQUESTS = 64  # of one connection, waiting for an instrument or a password check
 SESSION_TIMEOUT = (5.0, 60.0)
@@ -19,7 +20,7 @@ ITEMS_PER_CALL = 10_000
 PATH_LENGTH = 32
 
 # In one response; a continuation point gives the rest
-REFERENCES = 5000
+REFERENCES = 1000  # for every ten nodes or so
 HISTORY_VALUES = 5000
 
 # Subscriptions

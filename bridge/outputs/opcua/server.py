@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from functools import partial
 from typing import Any
 
 from asyncua import ua
@@ -14,7 +15,9 @@ from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.bounded_decoding import Undecodable, decode
 from bridge.outputs.opcua.channel import Channel, Reply
 from bridge.outputs.opcua.endpoints import Endpoints
+from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.sessions import Sessions
+from bridge.outputs.opcua.slicing import SLICED, SMALL_REQUEST_BYTES, in_slices
 from bridge.outputs.opcua.status import Codes, Complaints, Fault
 
 # Takes the session and the request. Returns the response, or an awaitable of it if it has to wait.
@@ -122,39 +125,50 @@ class Server:
             # Every request begins as CloseSecureChannel does: with its type, and the request header.
             start = decode(ua.CloseSecureChannelRequest, body)
             reply.handle = start.RequestHeader.RequestHandle
-            response = self._run(self._kinds.get(start.TypeId), start.RequestHeader, body, reply)
+            self._run(self._kinds.get(start.TypeId), start.RequestHeader, body, reply)
         except Undecodable:
             reply.refuse(Codes.BadDecodingError)
         except Fault as fault:
             reply.refuse(fault.code)
-        else:
-            if inspect.iscoroutine(response):
-                self._answer_later(response, reply, self._kinds[start.TypeId] in self._sessionless)
-            elif response is not None:
-                reply.send(response)
 
-    def _run(self, kind: type | None, header: ua.RequestHeader, body: bytes, reply: Reply) -> Any:
+    def _run(self, kind: type | None, header: ua.RequestHeader, body: bytes, reply: Reply) -> None:
         if kind is None:
             raise Fault(Codes.BadServiceUnsupported)
         if kind in self._sessionless:
-            return self._sessionless[kind](reply.channel, decode(kind, body))
-        session = self._sessions.active(reply.channel, header)
-        reply.largest = min(reply.largest, session.largest_response or reply.largest)
-        if kind is ua.PublishRequest:
-            return session.accept_publish(decode(kind, body), reply)
-        return self._services[kind](session, decode(kind, body))
-
-    def _answer_later(self, response: Coroutine[Any, Any, Any], reply: Reply, is_login: bool) -> None:
-        if reply.channel.slow_requests >= limits.SLOW_REQUESTS:
+            response = self._sessionless[kind](reply.channel, decode(kind, body))
+        else:
+            session = self._sessions.active(reply.channel, header)
+            reply.largest = min(reply.largest, session.largest_response or reply.largest)
+            if kind is ua.PublishRequest:
+                session.accept_publish(decode(kind, body), reply)
+                return
+            if kind in SLICED and len(body) > SMALL_REQUEST_BYTES:
+                response = self._run_sliced(session, kind, body, reply)
+            else:
+                response = self._services[kind](session, decode(kind, body))
+        if not inspect.iscoroutine(response):
+            reply.send(response)
+        elif reply.channel.slow_requests >= limits.SLOW_REQUESTS:
             response.close()
-            reply.refuse(Codes.BadServerTooBusy)
+            raise Fault(Codes.BadServerTooBusy)
         else:
             reply.channel.slow_requests += 1
-            self.spawn(self._await_answer(response, reply, is_login))
+            self.spawn(self._await_answer(response, reply, is_login=kind in self._sessionless))
 
-    async def _await_answer(self, response: Awaitable[Any], reply: Reply, is_login: bool) -> None:
+    async def _run_sliced(self, session: Session, kind: type, body: bytes, reply: Reply) -> None:
+        async with session.large_request:
+            session.items_unconfirmed = kind is ua.CreateMonitoredItemsRequest
+            try:
+                reply.send(*await in_slices(kind, body, partial(self._services[kind], session)))
+            finally:
+                session.items_unconfirmed = False
+
+    async def _await_answer(self, answering: Awaitable[Any], reply: Reply, is_login: bool) -> None:
         try:
-            reply.send(await response)
+            if (response := await answering) is not None:
+                reply.send(response)
+        except Undecodable:
+            reply.refuse(Codes.BadDecodingError)
         except Fault as fault:
             if is_login and fault.reason:
                 self._refused(reply.channel, fault)

@@ -1,5 +1,6 @@
 """One client's session, and the pairing of its Publish requests with the subscriptions that are due."""
 
+import asyncio
 import secrets
 import time
 import uuid
@@ -35,6 +36,8 @@ class Session:
         self.ended = False  # it may linger, so that another session can take over its subscriptions
         self.user_name: str | None = None
         self.operator = False
+        self.large_request = asyncio.Lock()  # one at a time
+        self.items_unconfirmed = False  # notifications must not overtake the answer that names their items
         self.heard_at = time.monotonic()
         self.subscriptions: dict[int, Subscription] = {}
         self._requests: deque[_PublishRequest] = deque()
@@ -96,7 +99,7 @@ class Session:
 
     def publish(self) -> None:
         """Answer Publish requests for as long as there is something to say and the client keeps reading."""
-        while self.is_listening:
+        while self.is_listening and not self.items_unconfirmed:
             due = [each for each in self.subscriptions.values() if each.due_since is not None]
             if not due and not self._farewells:
                 return

@@ -1,6 +1,7 @@
 """Namespace 0, from asyncua's copy of the standard node set, and the type of our events."""
 
 from functools import cache
+from typing import Any
 
 from asyncua import ua
 
@@ -17,6 +18,12 @@ _SERVED_CHILDREN = {
     Ids.Server_ServerRedundancy: "RedundancySupport",
     Ids.Server_ServerDiagnostics: "EnabledFlag",
 }
+# asyncua calls every reference type and variable type abstract. These are the ones that are.
+_ABSTRACT = (
+    "References NonHierarchicalReferences HierarchicalReferences HasChild Aggregates BaseVariableType "
+    "ServerVendorCapabilityType VectorType CartesianCoordinatesType OrientationType FrameType BitFieldType "
+    "DiscreteItemType ArrayItemType"
+)
 _LONGEST_BYTE_STRING = 1024  # longer ones are the type dictionaries that OPC UA 1.04 deprecated
 
 
@@ -30,7 +37,7 @@ class _Collector:
     def add_nodes(self, items: list[ua.AddNodesItem]) -> None:
         for item in items:
             number = item.RequestedNewNodeId.Identifier
-            attributes = _read_only(item.NodeAttributes)
+            attributes = _corrected(item.NodeAttributes)
             self.nodes[number] = Node(item.RequestedNewNodeId, item.NodeClass, item.BrowseName, attributes)
             self.links[item.ParentNodeId.Identifier, item.ReferenceTypeId.Identifier, number] = None
             self.links[number, Ids.HasTypeDefinition, item.TypeDefinition.Identifier] = None
@@ -56,7 +63,7 @@ class _Collector:
         return self.nodes
 
 
-def _read_only(attributes: object) -> object:
+def _corrected(attributes: Any) -> Any:
     if isinstance(attributes, ua.VariableAttributes):
         attributes.AccessLevel = READ
         value = getattr(attributes.Value, "Value", None)
@@ -64,6 +71,10 @@ def _read_only(attributes: object) -> object:
             attributes.Value = ua.Variant()
     elif isinstance(attributes, ua.MethodAttributes):
         attributes.Executable = False
+    elif isinstance(attributes, ua.ReferenceTypeAttributes | ua.VariableTypeAttributes):
+        attributes.IsAbstract = attributes.DisplayName.Text in _ABSTRACT.split()
+    if isinstance(attributes, ua.ReferenceTypeAttributes):  # it also calls them all symmetric
+        attributes.Symmetric = not attributes.InverseName.Text
     return attributes
 
 

@@ -9,13 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509 import verification
 
-from bridge.outputs.opcua import certificates
-from bridge.outputs.opcua.identity import KEY_BITS
+from bridge.config.outputs import opcua_certificates as certificates
 
 MOST_KEPT = 100  # in each folder that clients fill; the oldest go first
 LARGEST_FILE = 4 * 2**20
@@ -59,13 +56,6 @@ def parse_revocation_list(data: bytes) -> x509.CertificateRevocationList | None:
 def _require_authority(_: object, __: object, constraints: x509.BasicConstraints) -> None:
     if not constraints.ca:
         raise ValueError("the issuer is no authority")
-
-
-def _strong(certificate: x509.Certificate) -> bool:
-    with suppress(ValueError, UnsupportedAlgorithm):
-        key = certificate.public_key()
-        return isinstance(key, rsa.RSAPublicKey) and key.key_size in KEY_BITS
-    return False
 
 
 class TrustStore:
@@ -115,7 +105,7 @@ class TrustStore:
     def judge(self, chain: Sequence[x509.Certificate]) -> Verdict:
         """The verdict on a client's certificate, which the issuers that it sent may follow."""
         own = chain[0]
-        if not _strong(own):
+        if not certificates.has_usable_key(own):
             return Verdict.WEAK
         trusted = any(each.certificate == own for each in self.entries(Standing.TRUSTED))
         path = self._path_to_authority(chain)

@@ -1,6 +1,7 @@
 """The Write and Call services. Every attempt goes to the hub, so that the refused ones are audited too."""
 
 import asyncio
+import re
 from collections.abc import Sequence
 
 from asyncua import ua
@@ -17,6 +18,7 @@ from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.status import Codes, Fault, operations, printable
 
 _Type = ua.VariantType
+_NOT_UTF_8 = re.compile("[\ud800-\udfff]")  # what asyncua decodes such bytes to
 _INTEGERS = "SByte Byte Int16 UInt16 Int32 UInt32 Int64 UInt64"
 # A narrower type of the same kind loses nothing, and many PLCs have no 64-bit types.
 _KINDS = {
@@ -48,7 +50,11 @@ CALL_STATUS = WRITE_STATUS | {
 
 
 def _kind(given: ua.Variant) -> DataType | None:
-    return None if given.is_array or given.Value is None else _KINDS.get(given.VariantType)
+    if given.is_array or given.Value is None:
+        return None
+    if isinstance(given.Value, str) and _NOT_UTF_8.search(given.Value):
+        return None
+    return _KINDS.get(given.VariantType)
 
 
 def _plain(given: ua.Variant) -> object:

@@ -1,4 +1,4 @@
-"""Reading, describing and writing X.509 certificates."""
+"""Reading, describing and writing the X.509 certificates of OPC UA. `check` needs it for the plant's own."""
 
 import os
 from contextlib import suppress
@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import TypeVar
 
 from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 Extension = TypeVar("Extension", bound=x509.ExtensionType)
 MOST_IN_CHAIN = 8
+KEY_BITS = range(2048, 4097)  # what the three security policies allow
 # What the library raises for a damaged certificate, some of it only when a part is looked at.
 DAMAGED = (ValueError, x509.InvalidVersion, x509.DuplicateExtension, x509.UnsupportedGeneralNameType)
 
@@ -43,6 +46,37 @@ def _split_der(data: bytes) -> list[x509.Certificate]:
         found.append(x509.load_der_x509_certificate(data[:size]))
         data = data[size:]
     return found
+
+
+def read_key_pair(certificate_path: Path, key_path: Path) -> tuple[list[x509.Certificate], rsa.RSAPrivateKey]:
+    """A server's certificate followed by its issuers, and its key. Raises OSError or ValueError."""
+    chain = parse_certificates(certificate_path.read_bytes())
+    key = _parse_key(key_path.read_bytes())
+    if not has_usable_key(chain[0]) or key.public_key() != chain[0].public_key():
+        raise ValueError("the key does not belong to the certificate")
+    if not application_uris(chain[0]):
+        raise ValueError("the certificate has no URI among its alternative names, which OPC UA requires")
+    return chain, key
+
+
+def _parse_key(data: bytes) -> rsa.RSAPrivateKey:
+    load = serialization.load_pem_private_key if b"-----BEGIN" in data else serialization.load_der_private_key
+    try:
+        key = load(data, None)
+    except TypeError:
+        raise ValueError("the key has a passphrase; remove that, and protect the file by its owner") from None
+    except (ValueError, UnsupportedAlgorithm):
+        raise ValueError("the key is not a private key in PEM or DER form") from None
+    if not isinstance(key, rsa.RSAPrivateKey) or key.key_size not in KEY_BITS:
+        raise ValueError("the key must be RSA, of 2048 to 4096 bits")
+    return key
+
+
+def has_usable_key(certificate: x509.Certificate) -> bool:
+    with suppress(ValueError, UnsupportedAlgorithm):
+        key = certificate.public_key()
+        return isinstance(key, rsa.RSAPublicKey) and key.key_size in KEY_BITS
+    return False
 
 
 def der(certificate: x509.Certificate) -> bytes:
