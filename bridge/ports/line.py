@@ -175,7 +175,7 @@ class DeviceLine:
             return
         spent, self._taken_at = now - self._taken_at, None
         self.own_time += spent
-        self.port.busy_time += spent
+        self.port.note_busy(spent, now)
         if answered and not self.changing:
             self._healthy_time += spent
             self.port.healthy_time += spent

@@ -1,8 +1,8 @@
 """One port: sends a request, cuts what arrives into frames, and finds the reply among them."""
 
 import asyncio
+import math
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -27,7 +27,7 @@ BUSY_LINE_BYTES = 300
 MAX_REPLY_PARTS = 4096
 # A link on which nothing has been answered for this long may be half dead, and is opened again.
 SILENCE_LIMIT = 15.0
-LOAD_WINDOW = 10.0
+LOAD_MEMORY = 5.0  # seconds, the time constant of the load figure
 
 
 @dataclass(eq=False)
@@ -87,7 +87,6 @@ class Port:
         self.shared: dict[str, Any] = {}
         self.stations: dict[Station, _Framing] = {}
         self.healthy_time = 0.0  # spent in polls that were answered
-        self.busy_time = 0.0
         self.connection = Connection(self.name, settings, opener, self._received, self._lost)
         self._loop = asyncio.get_running_loop()
         self._trace = Trace(self.name)
@@ -98,7 +97,7 @@ class Port:
         self._last_received = 0.0
         self._sent_until = 0.0
         self._silent_since: float | None = None
-        self._load_marks = deque([(time.monotonic(), 0.0)], maxlen=16)
+        self._load = (0.0, time.monotonic())
         self._byte_time = settings.byte_time if address.has_baud_rate else 0.0
 
     def attach(self, station: Station) -> None:
@@ -123,19 +122,20 @@ class Port:
         self.connection.reopen("its settings have changed")
         await self.connection.settled.wait()
 
+    def note_busy(self, seconds: float, now: float) -> None:
+        self._load = (self._load_at(now) + 1 - math.exp(-seconds / LOAD_MEMORY), now)
+
+    def _load_at(self, now: float) -> float:
+        load, then = self._load
+        return load * math.exp((then - now) / LOAD_MEMORY)
+
     def status(self) -> PortStatus:
-        now, marks = time.monotonic(), self._load_marks
-        while len(marks) > 1 and now - marks[1][0] > LOAD_WINDOW:
-            marks.popleft()
-        load = (self.busy_time - marks[0][1]) / max(now - marks[0][0], 0.001)
-        if now - marks[-1][0] > 1:
-            marks.append((now, self.busy_time))
         return PortStatus(
             self.name,
             str(self.connection.settings) if self.address.has_baud_rate else "",
             self.connection.link is not None,
             self.connection.problem,
-            min(load, 1.0),
+            min(self._load_at(time.monotonic()), 1.0),
             [station.name for station in self.stations],
             self._trace.frames(),
         )
