@@ -17,11 +17,11 @@ def is_installed() -> bool:
 
 @asynccontextmanager
 async def broker(endpoint: Endpoint) -> AsyncIterator[None]:
-    from amqtt.broker import Broker
+    from bridge.cli.demo_amqtt_retained import OwnRetainedBroker
 
     # It logs as an error each client that leaves without a goodbye.
     logging.getLogger("amqtt").setLevel(logging.CRITICAL + 1)
-    server = Broker(
+    server = OwnRetainedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": str(endpoint)}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

@@ -13,10 +13,11 @@ from rich.live import Live
 from rich.text import Text
 
 from bridge.cli.simulate_input import TypedLines
-from bridge.cli.terminal import harmless, make_table, print_table
+from bridge.cli.terminal import harmless, make_table, print_table, shown
 from bridge.config.fields import Endpoint
 from bridge.engine.runtime import Bridge
 from bridge.model.quality import Quality
+from bridge.model.registers import LAST_ADDRESS
 from bridge.model.tags import Tag
 
 REDRAW_PERIOD = 0.1
@@ -24,12 +25,18 @@ PRINT_PERIOD = 10.0  # where the table cannot be redrawn
 FIRST_VALUES_WAIT = 5.0
 MOST_TAGS = 3  # of a device
 HEADINGS = ("tag", "value", "unit", "quality", "instrument")
+_QUALITY_WIDTH = max(len(each.name) for each in Quality)  # so that the columns stand still
 _STYLES = {"good": "green", "uncertain": "yellow", "bad": "bold red"}
 
 
 def _live_tags(bridge: Bridge, each: int) -> list[Tag]:
     by_device = ([tag for tag in device.tags.values() if tag.spec.live] for device in bridge.devices.values())
-    return [tag for tags in by_device for tag in tags[:each]]
+    return [tag for tags in by_device for tag in sorted(tags, key=_register)[:each]]
+
+
+def _register(tag: Tag) -> int:
+    """A mapping gives its main values the first registers."""
+    return tag.spec.modbus.register if tag.spec.modbus else LAST_ADDRESS
 
 
 def _name(tag: Tag) -> str:
@@ -69,8 +76,8 @@ def _rows(bridge: Bridge, each: int) -> list[tuple[object, ...]]:
     rows: list[tuple[object, ...]] = []
     before = None
     for tag in _live_tags(bridge, each):
-        value = f"{tag.value:.3f}" if isinstance(tag.value, float) else str(tag.value or "-")
-        quality = Text(tag.quality.reason or "good", _STYLES[tag.quality.level])
+        value = f"{tag.value:.3f}" if isinstance(tag.value, float) else shown(tag.value) or "-"
+        quality = Text((tag.quality.reason or "good").ljust(_QUALITY_WIDTH), _STYLES[tag.quality.level])
         instrument = Text(tag.device.spec.mapping if tag.device is not before else "", "dim")
         rows.append((_name(tag), value.rjust(9), str(tag.unit or "").ljust(4), quality, instrument))
         before = tag.device

@@ -70,10 +70,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.port is None:
         return _list_ports()
-    start_logging(arguments)
-    logging.getLogger("tagbridge.port").setLevel(logging.ERROR)  # it promises to try for ever, and we do not
     adapters = _adapters(arguments.family)
     search = Search(_plan(arguments, adapters))
+    start_logging(arguments)
+    logging.getLogger("tagbridge.port").setLevel(logging.ERROR)  # it promises to try for ever, and we do not
     cut_short = run_loop(_search(search))
     if not search.sightings:
         if cut_short:

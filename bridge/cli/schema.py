@@ -93,7 +93,7 @@ def _as_written(node: Any, variables: bool) -> Any:
     """A model's schema, widened to all the ways in which a file may spell a value."""
     if not isinstance(node, dict):
         return node
-    result = {_BOUNDS.get(key, key): value for key, value in node.items() if key != "title"}
+    result: Schema = {_BOUNDS.get(key) or key: value for key, value in node.items() if key != "title"}
     for key, value in result.items():
         if key in _SCHEMAS_BY_NAME:
             result[key] = {name: _as_written(each, variables) for name, each in value.items()}
