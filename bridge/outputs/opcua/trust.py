@@ -134,16 +134,18 @@ class TrustStore:
             return []
 
     def _any_revoked(self, path: Sequence[x509.Certificate]) -> bool:
-        # An issuer and a serial number name a certificate even if its signature is encoded another way.
-        revoked = {
-            (each.certificate.issuer, each.certificate.serial_number)
-            for each in self.entries(Standing.REVOKED)
-        }
+        # The signed part names a certificate even if its signature is encoded another way. A serial number
+        # would not do here, as some clients give every certificate that they make the same one.
+        named = {each.certificate.tbs_certificate_bytes for each in self.entries(Standing.REVOKED)}
+        listed: set[tuple[x509.Name, int]] = set()
         for _, data in self._contents(Standing.REVOKED):
             if (revocations := parse_revocation_list(data)) is not None:
                 issuer = revocations.issuer
-                revoked.update((issuer, each.serial_number) for each in revocations)
-        return any((each.issuer, each.serial_number) in revoked for each in path)
+                listed.update((issuer, each.serial_number) for each in revocations)
+        return any(
+            each.tbs_certificate_bytes in named or (each.issuer, each.serial_number) in listed
+            for each in path
+        )
 
     def _keep(self, certificate: x509.Certificate, standing: Standing) -> None:
         name = f"{certificates.thumbprint(certificate)}.der"

@@ -134,6 +134,15 @@ def test_verdicts(tmp_path):
     assert verdict(credentials(key=rsa.generate_private_key(65537, 1024))) is Verdict.WEAK
 
 
+def test_a_revoked_client_can_apply_again_with_a_new_certificate_of_the_same_serial_number(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(x509, "random_serial_number", lambda: 1)
+    store = TrustStore(tmp_path)
+    store.place(credentials().certificate, Standing.REVOKED)
+    assert store.judge([credentials(key=key_number(1)).certificate]) is Verdict.UNKNOWN
+
+
 def test_strangers_cannot_fill_the_disk(tmp_path, monkeypatch):
     monkeypatch.setattr(trust, "MOST_KEPT", 3)
     store = TrustStore(tmp_path)
