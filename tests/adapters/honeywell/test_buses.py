@@ -30,7 +30,7 @@ def quick_eeprom_check(monkeypatch):
 
 @pytest.mark.parametrize("bus", ["ring", "multidrop"])
 async def test_89_units_are_all_good(tmp_path, bus):
-    async with Bench(site(*[f"bus: {bus}"] * 89, poll="2s"), tmp_path, prepare=distinct_pressures) as bench:
+    async with Bench(site(*[f"bus: {bus}"] * 89, poll="5s"), tmp_path, prepare=distinct_pressures) as bench:
         await bench.until(lambda: all_right(bench), 60)
 
 
