@@ -3,12 +3,12 @@ PYTHON ?= python3
 # Most tests wait for a simulated line, so there are more workers than cores.
 WORKERS ?= 5
 
-.PHONY: demo test lint docs soak bench clean
+.PHONY: demo test lint docs soak bench compiled clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/tagbridge demo $(FLAGS)
 
-test: .venv-test/installed
+test: compiled
 	.venv-test/bin/pytest -n $(WORKERS) --dist worksteal $(FLAGS)
 
 lint: .venv-lint/installed
@@ -24,8 +24,12 @@ docs: .venv-test/installed
 soak: .venv-test/installed
 	.venv-test/bin/python -m tests.campaign.soak $(FLAGS)
 
-bench: .venv-test/installed
+bench: compiled
 	.venv-test/bin/python -m tests.benchmarks $(FLAGS)
+
+# As in an installed package, even where Python is told to write no bytecode.
+compiled: .venv-test/installed
+	.venv-test/bin/python -m compileall -q bridge adapters
 
 clean:
 	rm -rf .venv-demo .venv-test .venv-lint

@@ -4,10 +4,14 @@ The file reader gives every scalar as text, and the field's type decides what it
 where a number is wanted, and keeps its zero where text is wanted.
 """
 
+import ast
+import inspect
+import itertools
 import re
-from typing import Annotated
+import textwrap
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetJsonSchemaHandler, WithJsonSchema
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
 _DURATION = r"(\d+\.?\d*|\.\d+) ?(ms|s|min|m|h|d)"
@@ -19,9 +23,32 @@ MAX_DURATION = 366 * 86400.0
 class Section(BaseModel):
     """A part of a file. An unknown key is an error, and a field's docstring is its help in the schema."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        # pydantic's `use_attribute_docstrings` would parse every model's source at every start.
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        texts = _field_docstrings(cls)
+        for name, field in cls.model_fields.items():
+            if name in texts and (key := field.alias or name) in properties:
+                properties[key].setdefault("description", texts[name])
+        return schema
+
+
+def _field_docstrings(model: type[Section]) -> dict[str, str]:
+    texts = {}
+    for each in (base for base in reversed(model.__mro__) if issubclass(base, Section)):
+        try:
+            (definition,) = ast.parse(textwrap.dedent(inspect.getsource(each))).body
+        except (OSError, TypeError):
+            continue  # installed without its source
+        for pair in itertools.pairwise(getattr(definition, "body", ())):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    texts[name] = inspect.cleandoc(text)
+    return texts
 
 
 def parse_duration(value: object) -> object:

@@ -1,4 +1,4 @@
-"""32 HPBs on one line paced at 9600 baud, polled as fast as it goes: how much of the line carries exchanges."""
+"""32 HPBs on one line paced at 9600 baud, polled without a pause: how much of it carries exchanges."""
 
 import asyncio
 import statistics
@@ -25,7 +25,9 @@ async def one_run(folder):
         await asyncio.sleep(10)
         cable = plant.cable("u1")
         began, used, exchanges = time.monotonic(), cable.line_time, cable.exchanges
-        await asyncio.sleep(2 * SECONDS)
+        # A loop that never sleeps, so that the simulator's timers are not rounded up to milliseconds.
+        while time.monotonic() < began + 2 * SECONDS:
+            await asyncio.sleep(0)
         elapsed = time.monotonic() - began
         plant.kill()
         plant.log_path.unlink()

@@ -1,4 +1,4 @@
-"""20 Modbus TCP devices of 50 changing registers at 10 Hz, to mosquitto at QoS 1: tagbridge beside Node-RED."""
+"""20 Modbus TCP devices of 50 changing registers at 10 Hz, to mosquitto at QoS 1, beside Node-RED."""
 
 import asyncio
 import json
@@ -94,7 +94,8 @@ def main():
         core, megabytes, latency, delivered = medians([run[name] for run in runs])
         cost = core * 1e6 / (DEVICES * REGISTERS / POLL * delivered)
         print(
-            f"{name}: {cost:.1f} µs of CPU a value, latency {latency:.2f} ms, {megabytes:.0f} MB, {delivered:.1%} delivered"
+            f"{name}: {cost:.1f} µs of CPU a value, latency {latency:.2f} ms,"
+            f" {megabytes:.0f} MB, {delivered:.1%} delivered"
         )
 
 

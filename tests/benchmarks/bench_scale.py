@@ -16,11 +16,13 @@ def main():
     for devices in (0, 50, 500):
         figures = results[devices] = medians([asyncio.run(one_run(devices)) for _ in range(RUNS)])
         print(
-            f"{devices} devices: {figures.core:.1%} of a core, {figures.megabytes:.0f} MB, {figures.delivered:.1%} delivered"
+            f"{devices} devices: {figures.core:.1%} of a core,"
+            f" {figures.megabytes:.0f} MB, {figures.delivered:.1%} delivered"
         )
     idle, few, many = results.values()
     print(
-        f"beyond idle, 500 devices take {(many.core - idle.core) / (few.core - idle.core):.1f} times the CPU of 50,"
+        "beyond idle, 500 devices take"
+        f" {(many.core - idle.core) / (few.core - idle.core):.1f} times the CPU of 50,"
         f" and {(many.megabytes - idle.megabytes) / (few.megabytes - idle.megabytes):.1f} times the memory"
     )
 

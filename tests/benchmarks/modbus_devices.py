@@ -1,6 +1,6 @@
 """Modbus TCP devices in a process of their own. It prints their ports.
 
-Every register changes with every read. The first two hold the time of the reply, and the third counts replies.
+Every register changes with every read. The first two hold the time of the reply.
 """
 
 import asyncio

@@ -54,22 +54,11 @@ def _action_row(spec):
     return f"`{spec.action.name}`", arguments, spec.coil or "", spec.action.description
 
 
-def mapping_tables(name, base=None):
-    """With `base`, only the rows that differ from that mapping's."""
-
-    def rows(device):
-        seen_names = {}
-        return [_tag_row(tag, seen_names) for tag in device.tags], list(
-            map(_action_row, device.spec.actions.values())
-        )
-
-    tags, actions = rows(shipped(name))
-    if base:
-        tags, actions = (
-            [r for r in ours if r not in theirs]
-            for ours, theirs in zip((tags, actions), rows(shipped(base)), strict=True)
-        )
-    text = table(("Tag", "Unit or type", "Read", "Register", "Meaning"), tags) if tags else ""
+def mapping_tables(name):
+    device, seen_names = shipped(name), {}
+    tags = [_tag_row(tag, seen_names) for tag in device.tags]
+    actions = [_action_row(spec) for spec in device.spec.actions.values()]
+    text = table(("Tag", "Unit or type", "Read", "Register", "Meaning"), tags)
     return text + ("\n" + table(("Action", "Arguments", "Coil", "Does"), actions) if actions else "")
 
 
@@ -80,7 +69,7 @@ def unit_table():
 
 def filled(text):
     def fill(match):
-        kind, *names = match[2].replace(" beyond ", " ").split()
+        kind, *names = match[2].split()
         return match[1] + {"mapping": mapping_tables, "units": unit_table}[kind](*names) + match[3]
 
     return _BLOCK.sub(fill, text)
