@@ -18,7 +18,7 @@ from bridge import __version__
 from bridge.cli import demo_broker, demo_view
 from bridge.cli.logs import add_log_arguments, start_logging
 from bridge.cli.service import run_loop, stop_on_signals
-from bridge.cli.simulate_bridge import running_on
+from bridge.cli.simulate_bridge import import_outputs, running_on
 from bridge.cli.simulate_console import Console
 from bridge.cli.simulate_input import TypedLines, key_by_key
 from bridge.config.fields import Endpoint
@@ -60,7 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     start_logging(arguments)
     names = [name for name in LISTENERS if name != "mqtt" or demo_broker.is_installed()]
-    run_loop(_demonstrate(_free_endpoints({name: getattr(arguments, f"{name}_port") for name in names})))
+    endpoints = _free_endpoints({name: getattr(arguments, f"{name}_port") for name in names})
+    print("Starting the demo...", flush=True)
+    import_outputs(names)
+    run_loop(_demonstrate(endpoints))
     return 0
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from importlib.util import find_spec
+from importlib import import_module
 
 from bridge.config.fields import Endpoint
 
@@ -12,7 +12,11 @@ STOP_TIME = 0.3
 
 
 def is_installed() -> bool:
-    return find_spec("amqtt") is not None
+    try:
+        import_module("amqtt.broker")
+    except ImportError:
+        return False
+    return True
 
 
 @asynccontextmanager

@@ -3,7 +3,9 @@
 import argparse
 import asyncio
 import os
+import shlex
 import sys
+from collections.abc import Mapping
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from bridge.cli.logs import add_log_arguments, start_logging
 from bridge.cli.service import run_loop, stop_on_signals
-from bridge.cli.simulate_bridge import hang_up_stopper, in_service, running_on
+from bridge.cli.simulate_bridge import hang_up_stopper, import_outputs, in_service, running_on
 from bridge.cli.simulate_console import Console, help_text
 from bridge.cli.simulate_input import TypedLines
 from bridge.cli.terminal import print_table
@@ -62,7 +64,6 @@ def obstacle(address: PortAddress) -> str | None:
 
 
 async def _simulate(arguments: argparse.Namespace) -> None:
-    stop = stop_on_signals()
     site = load_site(arguments.site)
     active = in_service(site)
     if not active.devices:
@@ -70,6 +71,8 @@ async def _simulate(arguments: argparse.Namespace) -> None:
     obstacles = {address: why for address in active.by_port() if (why := obstacle(address))}
     with_bridge = bool(obstacles) if arguments.bridge is None else arguments.bridge
     kept = set() if with_bridge else active.by_port().keys() - obstacles.keys()
+    import_outputs(site.outputs if with_bridge else ())
+    stop = stop_on_signals()
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="tagbridge-simulate-")))
         simulation = SimulatedSite(active, folder, paced=not arguments.fast, keep=kept)
@@ -77,12 +80,14 @@ async def _simulate(arguments: argparse.Namespace) -> None:
             await stack.enter_async_context(simulation)
         except StartError as error:
             raise StartError(f"{error}{'; with --bridge, free ports are used' * bool(kept)}") from None
-        _show_ports(simulation, obstacles)
         if with_bridge:
+            _show_ports(simulation, "not served there because" * bool(obstacles), obstacles)
             await _start_bridge(stack, simulation, site, folder, stop)
         else:
             hang_up_stopper(stop)()
-            what = "a copy of the site file with the simulated ports" if obstacles else site.path
+            moved = {at: str(simulation.ports[at].address) for at in obstacles}
+            _show_ports(simulation, "moved to" * bool(moved), moved)
+            what = "COPY, a site file with the moved ports" if moved else shlex.quote(str(site.path))
             print(f"Only the instruments run here. In another terminal: tagbridge run {what}")
         print("Ready. Type help for the commands; Ctrl-C stops.", flush=True)
         console = asyncio.create_task(Console(active.devices, simulation, stop.set).serve(TypedLines(), _say))
@@ -108,7 +113,8 @@ async def _start_bridge(
     bridge = await stack.enter_async_context(
         running_on(simulation, adapted(site), lambda: adapted(load_site(site.path)), stop)
     )
-    print("The bridge runs here too, so do not start `tagbridge run`. These outputs carry SIMULATED values:")
+    print("The bridge runs here too, so do not start `tagbridge run`.")
+    print("These outputs carry SIMULATED values:")
     for name, status in bridge.output_status().items():
         print(f"  {name:<7} {status.url}")
     if not site.outputs:
@@ -124,17 +130,9 @@ def _without_buffer(site: Site) -> Site:
     return replace(site, outputs={**site.outputs, "mqtt": mqtt})
 
 
-def _show_ports(simulation: SimulatedSite, obstacles: dict[PortAddress, str]) -> None:
-    rows = (
-        (
-            str(address),
-            ", ".join(port.simulators),
-            "the same port" if port.address == address else str(port.address),
-            obstacles.get(address),
-        )
-        for address, port in simulation.ports.items()
-    )
-    print_table(("port", "devices", "simulated on", "because" * bool(obstacles)), rows)
+def _show_ports(simulation: SimulatedSite, heading: str, notes: Mapping[PortAddress, str]) -> None:
+    rows = ((str(at), ", ".join(port.simulators), notes.get(at)) for at, port in simulation.ports.items())
+    print_table(("port", "devices", heading), rows)
     print()
 
 

@@ -3,12 +3,14 @@
 import asyncio
 import signal
 import sys
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from pkgutil import resolve_name
 
 from bridge.cli.service import running
 from bridge.config.plan import DevicePlan, Site
+from bridge.engine.output_set import OUTPUT_CLASSES
 from bridge.engine.runtime import Bridge
 from bridge.model.errors import StartError
 from bridge.simulation.site import SimulatedSite
@@ -17,6 +19,12 @@ from bridge.simulation.site import SimulatedSite
 def in_service(site: Site) -> Site:
     """A disabled device gets no simulator: it may have the address of the one that replaced it."""
     return replace(site, devices={name: each for name, each in site.devices.items() if each.spec.enabled})
+
+
+def import_outputs(names: Iterable[str]) -> None:
+    """Do it before making a temporary folder, which a stop that waits for imports would leave behind."""
+    for name in names:
+        resolve_name(OUTPUT_CLASSES[name])
 
 
 def hang_up_stopper(stop: asyncio.Event) -> Callable[[], None]:

@@ -67,11 +67,7 @@ async def test_with_ports_of_the_plant_it_runs_the_bridge_and_never_opens_them(t
         assert "is not open" not in simulate.output
         assert not list(simulate.temp.iterdir())
     # Simulated values must not wait there for the real bridge to forward.
-    assert not [path for path in (tmp_path / "state").rglob("*") if b"pressure" in buffered(path)]
-
-
-def buffered(path):
-    return path.read_bytes() if path.is_file() and path.read_bytes().startswith(b"SQLite") else b""
+    assert not list((tmp_path / "state").rglob("*.sqlite"))
 
 
 async def test_no_bridge_says_where_the_ports_have_moved(tmp_path):
