@@ -89,6 +89,8 @@ async def running(site: Site, load_again: Callable[[], Site]) -> AsyncIterator[B
                 await reload()
             except StartError:
                 continue
+            except Exception:  # the next SIGHUP must still be heard
+                log.exception("the reload failed")
 
     async def handle(request: Message, progress: Progress) -> Message:
         if request["command"] == "reload":

@@ -58,7 +58,7 @@ class AuditLog:
         try:
             self._queue.put_nowait((line, sent))
         except queue.Full:
-            self._lose("the disk is too slow")
+            self._lose("the disk is too slow", line, sent)
 
     def close(self) -> None:
         """Blocks for at most half a second."""
@@ -75,12 +75,10 @@ class AuditLog:
             record = logging.makeLogRecord({"msg": entry[0]})
             try:
                 self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                for file in (attempts, changes) if entry[1] else (attempts,):
+                for file in (changes, attempts) if entry[1] else (attempts,):
                     file.emit(record)
             except OSError as error:
-                self._lose(str(error))
-                if entry[1]:
-                    log.warning("not in the audit log: %s", entry[0])
+                self._lose(str(error), *entry)
             else:
                 if self._lost and self._queue.empty():
                     log.warning("the audit log is written again; %d lines were lost", self._lost)
@@ -88,7 +86,9 @@ class AuditLog:
         attempts.close()
         changes.close()
 
-    def _lose(self, reason: str) -> None:
+    def _lose(self, reason: str, line: str, sent: bool) -> None:
         if not self._lost:
             log.error("the audit log in %s cannot be written: %s", self._folder, reason)
         self._lost += 1
+        if sent:
+            log.warning("not in the audit log: %s", line)

@@ -109,8 +109,17 @@ class Binding:
             raise InvalidValue(f"{value} is too large")
         return round(number) if parameter.type is DataType.INT else float(number)
 
-    def from_parameter(self, number: float, unit: Unit | None) -> float:
-        return linear(number, *(self._line_from(unit) or (1.0, 0.0)))
+    def write_limits(self) -> tuple[float | None, float | None]:
+        """The parameter's limits as values of the tag. There are none while the tag's unit is not known."""
+        parameter, tag = self.plan.parameter, self.tag
+        limits = [parameter.minimum, parameter.maximum]
+        if tag.spec.follows_unit and (source := parameter.unit):
+            if not tag.unit or tag.unit.kind != source.kind:
+                return None, None
+            limits = [None if each is None else convert(each, source, tag.unit) for each in limits]
+        line = self._line_from(parameter.unit) or (1.0, 0.0)
+        low, high = (None if each is None else linear(each, *line) for each in limits)
+        return (high, low) if line[0] < 0 else (low, high)
 
     def _typed(self, number: float) -> int | float:
         if self._type is DataType.FLOAT:

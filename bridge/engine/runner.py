@@ -7,11 +7,13 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from bridge.config.plan import DevicePlan
 from bridge.engine.ageing import Ageing
+from bridge.engine.commands import Commands
+from bridge.engine.context import DeviceContext
 from bridge.engine.schedule import Schedule, make_jobs
-from bridge.engine.session import Command, DeviceContext, Session
+from bridge.engine.session import Session
 from bridge.engine.tag_table import TagTable
 from bridge.model.quality import Quality
-from bridge.model.tags import Batch
+from bridge.model.tags import Batch, Tag
 from bridge.model.writes import Outcome, WriteResult
 from bridge.ports.port import Port
 from bridge.ports.turns import Standing
@@ -32,11 +34,12 @@ class DeviceRunner:
     def __init__(self, plan: DevicePlan, emit: Callable[[Batch], None]) -> None:
         self.plan = plan
         self.standing = Standing()
-        self.table = TagTable(plan, self.standing, emit)
+        self.table = TagTable(plan, self.standing, emit, self._read_again)
+        self.commands = Commands(self.standing)
         self.device = self.table.device
         self.schedule = Schedule(make_jobs(plan, self.device.tags))
         self.log = logging.getLogger(f"tagbridge.device.{plan.name}")
-        self._context: DeviceContext | None = None
+        self._context: DeviceContext | None = None  # from its start until it begins to stop
         self._session: Session | None = None
         self._task: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -48,34 +51,44 @@ class DeviceRunner:
     def start(self, port: Port) -> None:
         ageing = Ageing(self.table, self.schedule, self.log)
         self._context = DeviceContext(
-            self.plan, port, self.standing, self.table, self.schedule, ageing, self.log
+            self.plan, port, self.standing, self.table, self.schedule, ageing, self.commands, self.log
         )
         port.connection.watchers.append(self._port_changed)
         self._begin_session()
-        self._tick()
+        self._tick(ageing)
 
     async def stop(self, reason: str, grace: float) -> None:
-        """Let a step that is under way finish within `grace`; then let go of the instrument."""
+        """Let a step that is under way finish within `grace`; then let go of the instrument.
+
+        Its tags go on ageing meanwhile. If this is cancelled, the device has stopped all the same.
+        """
         context, session, task = self._context, self._session, self._task
-        self._context = self._session = None
-        for timer in (self._timer, self._watchdog):
-            if timer:
-                timer.cancel()
+        self._context = None
+        if self._timer:
+            self._timer.cancel()
         if context:
             context.port.connection.watchers.remove(self._port_changed)
-            for command in context.commands:
-                command.needs_device = True
-            context.turn_away(reason)
-        if session and task:
-            was_ready = session.ready
-            session.end()
-            await asyncio.wait([task], timeout=grace)
-            task.cancel()
-            await asyncio.sleep(0)
-            if was_ready:
-                await self._close_driver(session)
-            self._abandon(session, reason)
-        self.table.go_out_of_service(reason)
+            context.turn_away(reason, everyone=True)
+        try:
+            if session and task:
+                await self._wind_down(session, task, grace)
+        finally:
+            self._session = None
+            if self._watchdog:
+                self._watchdog.cancel()
+            if session and task:
+                task.cancel()
+                self._abandon(session, reason)
+            self.table.go_out_of_service(reason)
+
+    async def _wind_down(self, session: Session, task: "asyncio.Task[None]", grace: float) -> None:
+        was_ready = session.ready
+        session.end()
+        await asyncio.wait([task], timeout=grace)
+        task.cancel()
+        await asyncio.sleep(0)
+        if was_ready:
+            await self._close_driver(session)
 
     async def tried(self) -> None:
         """Wait for the end of the first attempt to connect."""
@@ -89,28 +102,22 @@ class DeviceRunner:
             return self._context.port.connection.problem is None
         return self.device.online or (self.plan.setup.one_shot and self._session.ready)
 
-    @property
-    def waiting_commands(self) -> int:
-        return (
-            len(self._context.commands) + bool(self._session and self._session.command)
-            if self._context
-            else 0
-        )
-
     def submit(
         self, run: Callable[[Session], Awaitable[WriteResult]], needs_device: bool = True
     ) -> "asyncio.Future[WriteResult]":
         """Run it in the device's own task, ahead of all polls on the line."""
-        result: asyncio.Future[WriteResult] = asyncio.get_running_loop().create_future()
-        if not (self._context and self._session and self.is_reachable(needs_device)):
-            problem = self.device.problem or "it has not answered yet"
-            result.set_result(WriteResult(Outcome.OFFLINE, f"{self.plan.name} is offline: {problem}"))
-        elif self.waiting_commands >= MAX_COMMANDS:
-            result.set_result(WriteResult(Outcome.BUSY, f"{MAX_COMMANDS} writes wait already; try again"))
+        if not (self._session and self.is_reachable(needs_device)):
+            problem = self.device.problem or (
+                "it is stopping" if self.device.online else "it has not answered yet"
+            )
+            refusal = WriteResult(Outcome.OFFLINE, f"{self.plan.name} is offline: {problem}")
+        elif len(self.commands) >= MAX_COMMANDS:
+            refusal = WriteResult(Outcome.BUSY, f"{MAX_COMMANDS} writes wait already; try again")
         else:
-            self._context.commands.append(Command(run, result, needs_device))
-            self.standing.urgent = True
             self._session.wake()
+            return self.commands.add(run, needs_device)
+        result: asyncio.Future[WriteResult] = asyncio.get_running_loop().create_future()
+        result.set_result(refusal)
         return result
 
     async def refresh(self, names: Sequence[str]) -> None:
@@ -126,6 +133,11 @@ class DeviceRunner:
         self._session.wake()
         if waits:
             await asyncio.wait(waits)
+
+    def _read_again(self, tag: Tag) -> None:
+        self.schedule.read_again(tag)
+        if self._session:
+            self._session.wake()
 
     def _port_changed(self) -> None:
         if self._session:
@@ -144,11 +156,10 @@ class DeviceRunner:
         try:
             await session.run()
         except (Exception, SystemExit, asyncio.CancelledError) as error:  # noqa: BLE001 - this is its supervisor
-            if not isinstance(error, asyncio.CancelledError) or self._session is session:
-                self._crashed(session, error)
+            self._crashed(session, error)
 
     def _crashed(self, session: Session, error: BaseException) -> None:
-        if self._session is not session:
+        if self._session is not session or not self._context:
             return
         self._session = None
         if self._task:
@@ -167,8 +178,7 @@ class DeviceRunner:
             self.log.error(
                 "%s; it is started again", problem, exc_info=None if isinstance(error, Hung) else error
             )
-        for command in self._context.commands:
-            command.needs_device = True
+        self._context.turn_away(problem, everyone=True)
         self._context.go_offline(Quality.NO_COMMUNICATION, problem, log=False)
         delay = min(FIRST_RESTART * 2 ** min(self._restarts, 8), LONGEST_RESTART)
         self._timer = asyncio.get_running_loop().call_later(delay, self._begin_session)
@@ -176,26 +186,26 @@ class DeviceRunner:
     def _abandon(self, session: Session, reason: str) -> None:
         session.end()
         session.line.close()
-        if session.command and not session.command.result.done():
-            message = f"it was interrupted because {reason}; the outcome is unknown"
-            session.command.result.set_result(WriteResult(Outcome.UNKNOWN, message))
+        self.commands.interrupt(reason)
 
     async def _close_driver(self, session: Session) -> None:
         self.standing.urgent = True
         closing = asyncio.ensure_future(session.driver.close())
-        await asyncio.wait([closing], timeout=CLOSE_TIME)
-        if not closing.cancel() and not closing.cancelled() and (error := closing.exception()):
+        try:
+            await asyncio.wait([closing], timeout=CLOSE_TIME)
+        finally:
+            closing.cancel()
+        if closing.done() and not closing.cancelled() and (error := closing.exception()):
             self.log.debug("letting go of the instrument failed: %r", error)
 
-    def _tick(self) -> None:
+    def _tick(self, ageing: Ageing) -> None:
         """One timer ages all the device's tags and watches its driver."""
-        assert self._context
         now, session, soonest = time.monotonic(), self._session, LONGEST_TICK
         if session:
             line = session.line
-            soonest = min(soonest, self._context.ageing.check(now, line.healthy_time))
+            soonest = min(soonest, ageing.check(now, line.healthy_time))
             if session.call_limit is not None:
                 idle = not line.in_use and now - line.idle_since > IDLE_LIMIT
                 if idle or line.own_time + line.held_for(now) > session.call_limit:
                     self._crashed(session, Hung("its adapter does not return"))
-        self._watchdog = asyncio.get_running_loop().call_later(max(soonest, 0.005), self._tick)
+        self._watchdog = asyncio.get_running_loop().call_later(max(soonest, 0.005), self._tick, ageing)

@@ -15,6 +15,7 @@ from bridge.engine.output_set import OutputSet
 from bridge.engine.runner import DeviceRunner
 from bridge.engine.state_dir import make_state_dir
 from bridge.engine.writer import Writer
+from bridge.model.errors import StartError
 from bridge.model.hub import OutputStatus, PortStatus
 from bridge.model.tags import Batch, Device, Tag
 from bridge.model.writes import Caller, WriteResult
@@ -47,7 +48,7 @@ class Changes:
 
 def _wire(settings: LineSettings) -> LineSettings:
     """The settings that belong to the port, without those that each device has for itself."""
-    return replace(settings, timeout=0.0, retries=0)
+    return replace(settings, timeout=0.0, retries=0, gap=0.0)
 
 
 class Bridge:
@@ -62,7 +63,8 @@ class Bridge:
         self._ports: dict[PortAddress, tuple[Port, LineSettings]] = {}
         self._audit = AuditLog(site.state_dir)
         self._writer = Writer(self.runners, self._audit)
-        self._reloading = asyncio.Lock()
+        self._reload: asyncio.Task[Changes] | None = None
+        self._is_stopping = False
 
     @property
     def name(self) -> str:
@@ -105,6 +107,9 @@ class Bridge:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._is_stopping = True
+        if self._reload and self._reload.cancel():
+            await asyncio.wait([self._reload])
         await asyncio.gather(
             *(each.stop("the bridge has stopped", STOP_GRACE) for each in self.runners.values())
         )
@@ -115,37 +120,45 @@ class Bridge:
 
     async def reload(self, new: Site) -> Changes:
         """Stop and start only the devices that differ."""
-        async with self._reloading:
-            old = self.site
-            fixed: dict[str, tuple[object, object]] = {
-                "name": (old.name, new.name),
-                "state_dir": (old.state_dir, new.state_dir),
-            }
-            fixed |= {
-                key: (old.outputs.get(key), new.outputs.get(key)) for key in {*old.outputs, *new.outputs}
-            }
-            changes = Changes(
-                [name for name in new.devices if name not in old.devices],
-                [name for name in old.devices if name not in new.devices],
-                [name for name, plan in new.devices.items() if old.devices.get(name, plan) != plan],
-                sorted(key for key, (before, after) in fixed.items() if before != after),
-            )
-            fresh = [new.devices[name] for name in (*changes.changed, *changes.added)]
-            runners = [DeviceRunner(plan, self._publish) for plan in fresh]
-            leaving = [self.runners[name] for name in (*changes.changed, *changes.removed)]
-            await asyncio.gather(*(each.stop("the site was reloaded", RELOAD_GRACE) for each in leaving))
-            self.site = replace(old, devices=new.devices)
-            await self._close_unwanted_ports()
-            by_name = self.runners | {runner.plan.name: runner for runner in runners}
-            self._enrol(by_name[name] for name in new.devices)
-            for name, runner in self.runners.items():
-                runner.plan.setup.neighbours[:] = new.devices[name].setup.neighbours
-            await self.outputs.update_devices(
-                [each.device for each in leaving], [each.device for each in runners]
-            )
-            self._start(runners)
-            log.info("reloaded: %s", changes)
-            return changes
+        while self._reload and not self._reload.done():
+            await asyncio.wait([self._reload])
+        if not self._is_stopping:
+            # In a task of its own, so that only a stop can leave it half done.
+            reload = self._reload = asyncio.create_task(self._change_devices(new), name="reload")
+            await asyncio.wait([reload])
+            if not reload.cancelled():
+                return reload.result()
+        raise StartError("the bridge is stopping")
+
+    async def _change_devices(self, new: Site) -> Changes:
+        old = self.site
+        fixed: dict[str, tuple[object, object]] = {
+            "name": (old.name, new.name),
+            "state_dir": (old.state_dir, new.state_dir),
+        }
+        fixed |= {key: (old.outputs.get(key), new.outputs.get(key)) for key in {*old.outputs, *new.outputs}}
+        changes = Changes(
+            [name for name in new.devices if name not in old.devices],
+            [name for name in old.devices if name not in new.devices],
+            [name for name, plan in new.devices.items() if old.devices.get(name, plan) != plan],
+            sorted(key for key, (before, after) in fixed.items() if before != after),
+        )
+        fresh = [new.devices[name] for name in (*changes.changed, *changes.added)]
+        runners = [DeviceRunner(plan, self._publish) for plan in fresh]
+        leaving = [self.runners[name] for name in (*changes.changed, *changes.removed)]
+        await asyncio.gather(*(each.stop("the site was reloaded", RELOAD_GRACE) for each in leaving))
+        self.site = replace(old, devices=new.devices)
+        await self._close_unwanted_ports()
+        by_name = self.runners | {runner.plan.name: runner for runner in runners}
+        self._enrol(by_name[name] for name in new.devices)
+        for name, runner in self.runners.items():
+            runner.plan.setup.neighbours[:] = new.devices[name].setup.neighbours
+        await self.outputs.update_devices(
+            [each.device for each in leaving], [each.device for each in runners]
+        )
+        self._start(runners)
+        log.info("reloaded: %s", changes)
+        return changes
 
     def _enrol(self, runners: Iterable[DeviceRunner]) -> None:
         by_name = {runner.plan.name: runner for runner in runners}

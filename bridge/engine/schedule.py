@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 
 from bridge.api.parameters import SERIAL_NUMBER, Rate
 from bridge.config.plan import DevicePlan
@@ -27,11 +28,19 @@ class Job:
     wanted: frozenset[str]
     tags: list[Tag]
     leads: bool = False  # others depend on it: it holds the serial number, or sets off a rule
+    guarded: bool = False  # a rule can spoil its tags
     due: float = 0.0
     not_before: float = 0.0  # the instrument refused it
     read_at: float = 0.0
-    problem: str | None = None
+    answers: bool = False  # its last read had a reply, if only a refusal
+    failures: int = 0  # in a row
+    restarts: int = 0  # reads in a row that ended in a new connection
+    problem: str | None = None  # as logged
     waiters: "list[asyncio.Future[None]]" = field(default_factory=list)
+
+    def __str__(self) -> str:
+        names = [tag.name for tag in self.tags] or sorted(self.wanted)
+        return names[0] + f" (and {len(names) - 1} more)" * (len(names) > 1)
 
     def release_waiters(self) -> None:
         while self.waiters:
@@ -49,6 +58,7 @@ def make_jobs(plan: DevicePlan, tags: Mapping[str, Tag]) -> list[Job]:
         rate = tag.period(setup.poll) or tag.rate
         periods[tag.parameter.name] = min(rate, periods.get(tag.parameter.name, rate), key=_slowness)
     leading = {tag.parameter.name for tag in plan.tags if any(r.source == tag.spec.name for r in plan.rules)}
+    targets = {name for rule in plan.rules for name in rule.targets}
     if setup.serial_number is not None:
         declared = setup.parameters[SERIAL_NUMBER].rate
         regular = max(setup.poll, HEARTBEAT if isinstance(declared, Rate) else declared)
@@ -66,6 +76,7 @@ def make_jobs(plan: DevicePlan, tags: Mapping[str, Tag]) -> list[Job]:
         job.leads = bool(job.wanted & leading) or (
             SERIAL_NUMBER in job.wanted and job.rate is not Rate.ON_DEMAND
         )
+        job.guarded = any(tag.name in targets for tag in job.tags)
     if not setup.one_shot and all(isinstance(job.rate, Rate) for job in jobs):
         jobs[0].rate = max(setup.poll, HEARTBEAT)
     return sorted(jobs, key=lambda job: (SERIAL_NUMBER not in job.wanted or not job.leads, not job.leads))
@@ -84,6 +95,7 @@ class Schedule:
         self.regular = [(job, job.rate) for job in jobs if not isinstance(job.rate, Rate)]
         self.fastest = min((period for _, period in self.regular), default=math.inf)
         self.poll: deque[Job] = deque()  # what is left of the present one
+        self.began_at = 0.0  # the present connection
         self.in_poll = False  # the last job that `next` gave is part of one
         self._forced: dict[Job, None] = {}  # part of the next poll
         self._asked: dict[Job, None] = {}  # by users
@@ -100,14 +112,27 @@ class Schedule:
             if any(each.group == job.group and _slowness(each.rate) < _slowness(job.rate) for each in jobs)
         }
 
-    def begin(self, now: float, first: Job | None = None) -> None:
-        """A new connection: everything is to be read."""
+    def begin(self, now: float, failed: Job | None, attempt: int) -> None:
+        """A new connection: everything is to be read. `failed` went unanswered in the last one."""
+        self.began_at = now
         self.poll.clear()
         for job in self.jobs:
-            job.due, job.not_before, job.read_at = now, 0.0, now
-        self._forced = dict.fromkeys(job for job in self.jobs if job.leads and job.rate is not Rate.ON_DEMAND)
-        if first:
-            self._forced[first] = None
+            job.due, job.not_before, job.read_at, job.answers = now, 0.0, now, False
+        self.in_poll = self._hurried = False
+        order = [job for job in self.jobs if job.leads and job.rate is not Rate.ON_DEMAND]
+        # Lest one silent group keep the device offline, another goes first; but never ahead of its guard.
+        if failed:
+            others = [job for job, _ in self.regular if job is not failed]
+            if failed.leads:
+                seldom = [
+                    job for job in self.jobs if job.rate in (Rate.ONCE, Rate.BACKGROUND) and job is not failed
+                ]
+                others = [job for job in others if not job.guarded] or [
+                    job for job in seldom if not job.guarded
+                ]
+            if others:
+                order.insert(0 if failed.leads else len(order), others[attempt % len(others)])
+        self._forced = dict.fromkeys(order)
         self._unread.clear()
         self._eager = FIRST_PASS_EAGER
         self.refresh_all(now)
@@ -124,8 +149,36 @@ class Schedule:
                 job.read_at = now
                 self._forced[job] = None
 
+    def bring_forward(self, now: float) -> None:
+        """Every regular job is due now."""
+        for job, _ in self.regular:
+            job.due, job.read_at = max(now, job.not_before), now
+
+    def read_again(self, tag: Tag) -> None:
+        for job in self.jobs:
+            if job.rate in (Rate.ONCE, Rate.BACKGROUND) and tag in job.tags:
+                self._unread[job] = None
+
+    def call_witness(self, failed: Job, now: float) -> bool:
+        """Have another group read next, if there is any: best one that answered when it was last asked."""
+        # Of those that this poll has yet to read, only the next: none may overtake what guards it.
+        candidates = (*islice(self.poll, 1), *(job for job, _ in self.regular if job not in self.poll))
+        others = [job for job in candidates if job.group != failed.group and job.not_before <= now]
+        if not others:
+            return any(job.group != failed.group for job in self.poll)
+        witness = max(others, key=lambda job: job.answers)
+        if not self.poll or self.poll[0] is not witness:
+            self.poll.appendleft(witness)
+        return True
+
     def ask(self, job: Job) -> None:
         self._asked[job] = None
+
+    def release_waiters(self) -> None:
+        """What users have asked for will not be read."""
+        self._asked.clear()
+        for job in self.jobs:
+            job.release_waiters()
 
     def is_settled(self, job: Job) -> bool:
         """Nothing has happened that calls for reading it again."""

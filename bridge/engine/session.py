@@ -4,24 +4,19 @@ import asyncio
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
 from typing import TypeVar
 
 from bridge.api.adapter import Adapter
-from bridge.api.parameters import SERIAL_NUMBER, Rate, Reading, Readings
-from bridge.config.plan import DevicePlan
-from bridge.engine.ageing import Ageing
-from bridge.engine.schedule import Job, Schedule
-from bridge.engine.tag_table import TagTable
+from bridge.api.parameters import SERIAL_NUMBER, Rate, Readings
+from bridge.engine.context import DeviceContext
+from bridge.engine.identity import Identity
+from bridge.engine.schedule import Job
 from bridge.model.errors import BadReply, BridgeError, NoReply, PortDown, Refused, Unsupported
 from bridge.model.quality import Quality
 from bridge.model.units import Unit
-from bridge.model.writes import Outcome, WriteResult
 from bridge.ports.line import DeviceLine
-from bridge.ports.port import Port, Station
-from bridge.ports.turns import Standing
+from bridge.ports.port import Station
 
 T = TypeVar("T")
 
@@ -31,53 +26,7 @@ FIRST_RETRY = 0.5
 LONGEST_RETRY_ALONE = 3.0
 LONGEST_RETRY_SHARED = 8.0
 FAILED_READ_RETRY = 10.0  # for a group that is not read regularly
-
-
-@dataclass
-class Command:
-    """A write or an action that waits for its device."""
-
-    run: "Callable[[Session], Awaitable[WriteResult]]"
-    result: "asyncio.Future[WriteResult]"
-    needs_device: bool = True
-
-
-@dataclass
-class DeviceContext:
-    """What outlives a session."""
-
-    plan: DevicePlan
-    port: Port
-    standing: Standing
-    table: TagTable
-    schedule: Schedule
-    ageing: Ageing
-    log: logging.Logger
-    commands: deque[Command] = field(default_factory=deque)
-    tried: asyncio.Event = field(default_factory=asyncio.Event)  # the first attempt to connect has ended
-    serial_number: str | None = None  # the last that was seen
-    logged: str | None = None  # the kind of trouble that the log has been told of
-
-    def go_offline(self, quality: Quality, problem: str, log: bool = True) -> None:
-        if log and self.logged != quality.name:
-            self.log.warning("offline: %s", problem)
-        self.logged = quality.name
-        self.table.go_offline(quality, problem)
-        self.turn_away(problem)
-
-    def turn_away(self, problem: str) -> None:
-        """Nothing that waits is carried out later."""
-        self.tried.set()
-        for command in [each for each in self.commands if each.needs_device]:
-            self.commands.remove(command)
-            command.result.set_result(WriteResult(Outcome.OFFLINE, f"{self.plan.name} is offline: {problem}"))
-        self.standing.urgent = bool(self.commands)
-        for job in self.schedule.jobs:
-            job.release_waiters()
-
-
-def _plain_serial(text: object) -> str:
-    return str(text).strip().lstrip("0").lower()
+MAX_RESTARTS = 3  # of the instrument in a row, in reading one group
 
 
 class Session:
@@ -87,7 +36,7 @@ class Session:
         self.context = context
         self.log = context.log
         self.ready = False  # connected, and to the right instrument
-        self.command: Command | None = None  # the one that runs
+        self.is_outdated = False  # the instrument has restarted or is another one
         self.call_limit: float | None = None  # while in the driver: the line's `own_time` at which it is hung
         plan = context.plan
         redact = plan.adapter.redact if type(plan.adapter).redact is not Adapter.redact else None
@@ -99,32 +48,33 @@ class Session:
         self._alarm: asyncio.Future[None] | None = None
         self._ending = False
         self._interruption: BridgeError | None = None
-        self._reconnect = False
+        self._identity = Identity(plan.setup.serial_number)
         self._failed: Job | None = None  # the last read, if it went unanswered
         self._poll_counts = False
         self._attempts = 0
 
     def publish(self, readings: Readings, *, sample: bool = False, age: float = 0.0) -> None:
-        if not (self.ready and self._table.device.online) or self._reconnect:
+        if not (self.ready and self._table.device.online) or self.is_outdated:
             return
-        try:
-            if self._is_same_instrument(readings):
-                self._table.apply(readings, sample=sample, age=max(age, 0.0))
-        except Unsupported as error:
-            self.ready, self._interruption = False, error
-            self.wake()
+        if self._is_same_instrument(readings):
+            self._table.apply(readings, sample=sample, age=max(age, 0.0))
 
     def refresh(self, *groups: str) -> None:
         now = time.monotonic()
         self._schedule.refresh(groups, now) if groups else self._schedule.refresh_all(now)
         self.wake()
 
+    def refresh_everything(self) -> None:
+        """After an action, which may have changed any setting, however seldom it is polled."""
+        self._schedule.bring_forward(time.monotonic())
+        self.refresh()
+
     def set_range(self, parameter: str, low: float, high: float, unit: Unit | None = None) -> None:
         if not self._ending:
             self._table.set_range(parameter, low, high, unit)
 
     def reconnect(self) -> None:
-        self._reconnect = True
+        self.is_outdated = True
         self.wake()
 
     def wake(self) -> None:
@@ -173,54 +123,46 @@ class Session:
         """For a command."""
         readings = await self.in_driver(self.driver.read(group, wanted))
         if not self._is_same_instrument(readings):
-            raise NoReply("the instrument has restarted or is another one")
+            raise self._interruption or NoReply("the instrument is another one")
         self._table.apply(readings)
 
     async def _connect(self) -> None:
-        context = self.context
-        self._reconnect, self._interruption = False, None
+        context, setup = self.context, self.context.plan.setup
+        self._interruption, self._identity = None, Identity(setup.serial_number)
         self.line.probing = not self._table.device.online
         await context.port.connection.settled.wait()
         self._check_port()
         if self._ending:
             return
         await self.in_driver(self.driver.connect())
-        self._reconnect = False
-        # After a failure another group goes first, lest one that is never answered keep the device offline.
-        others = [job for job, _ in self._schedule.regular if job is not self._failed]
-        self._schedule.begin(
-            time.monotonic(), others[self._attempts % len(others)] if self._failed and others else None
-        )
-        context.serial_number = None
-        if context.plan.setup.serial_number is not None:
-            await self._verify()
+        self.is_outdated = False
+        self._schedule.begin(time.monotonic(), self._failed, self._attempts)
+        if setup.serial_number is not None:
+            await self._verify(setup.parameters[SERIAL_NUMBER].group)
         context.ageing.restart(self.line.healthy_time)
         self.ready = not self._ending
-        if context.plan.setup.one_shot:
+        if setup.one_shot:
             context.tried.set()
 
-    async def _verify(self) -> None:
-        group = self.context.plan.setup.parameters[SERIAL_NUMBER].group
-        self._is_same_instrument(await self.in_driver(self.driver.read(group, frozenset({SERIAL_NUMBER}))))
-        if self.context.serial_number is None:
+    async def _verify(self, group: str) -> None:
+        readings = await self.in_driver(self.driver.read(group, frozenset({SERIAL_NUMBER})))
+        if SERIAL_NUMBER in readings:
+            self._identity.change_in(readings[SERIAL_NUMBER])
+        if self._identity.seen is None:
             raise Unsupported("the instrument gives no serial number to compare with the site file's")
 
     def _is_same_instrument(self, readings: Readings) -> bool:
+        """If it is not, the connection ends before the next step."""
         if (serial := readings.get(SERIAL_NUMBER)) is None:
             return True
-        if isinstance(serial, Reading) and (serial.quality.is_bad or (serial := serial.value) is None):
-            return True
-        context = self.context
-        if (seen := str(serial)) == context.serial_number:
-            return True
-        expected = context.plan.setup.serial_number
-        if expected is not None and _plain_serial(seen) != _plain_serial(expected):
-            raise Unsupported(f"another instrument answers: its serial number is {seen!r}, not {expected!r}")
-        before, context.serial_number = context.serial_number, seen
-        if before is not None:
-            self.log.warning("another instrument answers: its serial number is %r, not %r", seen, before)
-            self.reconnect()
-        return before is None
+        try:
+            if not (change := self._identity.change_in(serial)):
+                return True
+            self.log.warning("%s", change)
+        except Unsupported as error:
+            self._interruption = error
+        self.reconnect()
+        return False
 
     def _check_port(self) -> None:
         if problem := self.context.port.connection.problem:
@@ -228,20 +170,23 @@ class Session:
 
     async def _work(self) -> None:
         schedule, commands = self._schedule, self.context.commands
-        while not (self._ending or self._reconnect):
+        owes_a_read = False
+        while not (self._ending or self.is_outdated):
             self._check_port()
-            if self._interruption:
-                raise self._interruption
-            requests = self.line.requests
-            if commands:
-                await self._run_command()
-            elif job := schedule.next(now := time.monotonic()):
+            requests, now = self.line.requests, time.monotonic()
+            if (owes_a_read or not commands.waiting) and (job := schedule.next(now)):
+                owes_a_read = False
                 await self._read(job, now)
+            elif commands.waiting:
+                await commands.run_next(self)
+                owes_a_read = commands.is_flooded
             else:
                 await self._sleep(schedule.wake_at() - now)
                 continue
             if self.line.requests == requests:
                 await asyncio.sleep(0)  # it may not have waited for anything
+        if self._interruption and not self._ending:
+            raise self._interruption
 
     async def _read(self, job: Job, began: float) -> None:
         schedule, line, table = self._schedule, self.line, self._table
@@ -251,12 +196,17 @@ class Session:
             readings = await self.in_driver(self.driver.read(job.group, job.wanted))
         except BridgeError as raised:
             error, readings = raised, {}
-        if not self._is_same_instrument(readings) or self._reconnect or self._ending:
+        if not self._is_same_instrument(readings) or self.is_outdated or self._ending:
+            job.restarts += 1
+            if job.restarts >= MAX_RESTARTS and not self._interruption:
+                self._interruption = BadReply(f"the instrument restarts whenever {job} is read")
             return
+        job.restarts = 0
         schedule.done(job, time.monotonic(), line.own_time - before, len(line.port.stations))
         self.context.ageing.had_turn(job, began, line.healthy_time)
         ends_poll = not schedule.poll
-        if error is None or isinstance(error, Refused):
+        job.answers = error is None or isinstance(error, Refused)
+        if job.answers:
             self._failed = None
             self._poll_counts |= job.rate == schedule.fastest or self.context.plan.setup.one_shot
             if not table.device.online:
@@ -267,45 +217,40 @@ class Session:
         else:
             table.apply(readings, complete=ends_poll, polled=polled)
             if job.problem:
-                job.problem = None
-                self.log.info("%s can be read again", _describe(job))
+                self.log.info("%s can be read again", job)
+            job.problem, job.failures = None, 0
         if polled:
             self.context.ageing.poll_ended(line.healthy_time)
         if job.waiters:
             job.release_waiters()
 
     def _read_failed(self, job: Job, error: BridgeError, polled: bool) -> None:
-        schedule = self._schedule
-        delay = error.retry_after if isinstance(error, Refused) else 0.0
-        if isinstance(error, NoReply | BadReply):
+        """Spoil the job's tags, or raise the error if the whole device is concerned."""
+        schedule, now = self._schedule, time.monotonic()
+        job.failures += 1
+        if not job.answers:
             previous, self._failed = self._failed, job
-            witness = next((each for each, _ in schedule.regular if each.group != job.group), None)
-            alone = not witness and not isinstance(job.rate, Rate)
-            if isinstance(error, PortDown) or previous or alone or not self._table.device.online:
+            if isinstance(error, PortDown) or previous or not self._table.device.online:
                 raise error
-            # Is it this group, or the device? The next read tells, so it must come now and be another.
-            if witness and not schedule.poll:
-                schedule.refresh([witness.group], time.monotonic())
-        if isinstance(job.rate, Rate):
-            delay = max(delay, FAILED_READ_RETRY)
-        schedule.retry(job, time.monotonic() + delay)
-        if not job.problem and not (self._failed and any(tag.value is not None for tag in job.tags)):
+            # Is it this group, or the device? The next read tells.
+            if not schedule.call_witness(job, now) and not isinstance(job.rate, Rate):
+                raise error
+        is_lasting = job.failures > 1 or isinstance(error, Unsupported)
+        if is_lasting and SERIAL_NUMBER in job.wanted and self._identity.expected is not None:
+            raise error  # it may be another instrument by now
+        delay = error.retry_after if isinstance(error, Refused) else 0.0
+        schedule.retry(job, now + (max(delay, FAILED_READ_RETRY) if isinstance(job.rate, Rate) else delay))
+        # What has just fallen silent may be the whole device, which is logged as such.
+        if not job.problem and (job.answers or all(tag.value is None for tag in job.tags)):
             job.problem = str(error)
-            self.log.log(
-                logging.INFO if isinstance(error, Unsupported) else logging.WARNING,
-                "%s cannot be read: %s",
-                _describe(job),
-                error,
-            )
+            level = logging.INFO if isinstance(error, Unsupported) else logging.WARNING
+            self.log.log(level, "%s cannot be read: %s", job, error)
         self._table.degrade(job.tags, error.quality, complete=not schedule.poll, polled=polled)
 
     def _go_online(self) -> None:
-        self.log.info("online")
-        self.context.logged = None
-        self.context.tried.set()
+        self.context.go_online()
         self.line.probing = False
         self._attempts = 0
-        self._table.go_online()
         self._await_readings()
 
     def _await_readings(self) -> None:
@@ -313,22 +258,13 @@ class Session:
         if not self.context.plan.setup.one_shot:
             self._table.degrade([tag for job in jobs for tag in job.tags], Quality.WAITING, complete=False)
 
-    async def _run_command(self) -> None:
-        context = self.context
-        command = self.command = context.commands.popleft()
-        result = await command.run(self)
-        self.command = None
-        context.standing.urgent = bool(context.commands)
-        if not command.result.done():
-            command.result.set_result(result)
-
     async def _back_off(self) -> None:
         longest = LONGEST_RETRY_SHARED if self._has_live_neighbour() else LONGEST_RETRY_ALONE
         until = time.monotonic() + min(FIRST_RETRY * 2 ** min(self._attempts, 8), longest)
         self._attempts += 1
         while self._attempts and not self._ending and (left := until - time.monotonic()) > 0:
-            if self.context.commands:
-                await self._run_command()
+            if self.context.commands.waiting:
+                await self.context.commands.run_next(self)
                 return
             await self._sleep(left)
 
@@ -347,8 +283,3 @@ class Session:
         finally:
             if timer:
                 timer.cancel()
-
-
-def _describe(job: Job) -> str:
-    names = [tag.name for tag in job.tags] or sorted(job.wanted)
-    return names[0] + f" (and {len(names) - 1} more)" * (len(names) > 1)

@@ -34,17 +34,25 @@ class _Route:
     """The path of one kind of reply, worked out when it is first seen."""
 
     # (parameter, tag, the type of a reading that can be stored as it is, its limits, binding)
-    steps: tuple[tuple[str, Tag, type | None, float, float, Binding], ...]
+    steps: tuple[tuple[str, Tag, Any, float, float, Binding], ...]
     tags: tuple[Tag, ...]
 
 
 class TagTable:
-    def __init__(self, plan: DevicePlan, standing: Standing, emit: Callable[[Batch], None]) -> None:
+    def __init__(
+        self,
+        plan: DevicePlan,
+        standing: Standing,
+        emit: Callable[[Batch], None],
+        read_again: Callable[[Tag], None] = lambda _: None,
+    ) -> None:
+        """`read_again` is told of each tag that a rule has let go of."""
         self.device = device = Device(plan.spec, time.time())
         self.bindings = {tag.spec.name: Binding(device.tags[tag.spec.name], tag) for tag in plan.tags}
         self.disconnects = 0
         self._standing = standing
         self._emit = emit
+        self._read_again = read_again
         self._rules: dict[Binding, list[Rule]] = {}
         for rule in plan.rules:
             self._rules.setdefault(self.bindings[rule.source], []).append(rule)
@@ -94,8 +102,10 @@ class TagTable:
             if binding.take(raw, timestamp, sample):
                 changed.append(tag)
                 self._health_may_differ |= tag.quality is not before or tag.spec.health is not None
-                if binding in self._rules:
-                    ruled += self._follow_rules(binding, timestamp)
+            elif not binding.plan.deadband:
+                continue
+            if binding in self._rules:
+                ruled += self._follow_rules(binding, timestamp)
         if ruled:
             changed = list(dict.fromkeys((*changed, *ruled)))
         tags = tuple(dict.fromkeys((*route.tags, *ruled))) if ruled else route.tags
@@ -157,10 +167,11 @@ class TagTable:
             (self._in_force.add if holds else self._in_force.discard)(rule)
             for name in rule.targets:
                 target = self.bindings[name]
-                target.floor = worst(*(each.quality for each in self._in_force if name in each.targets))
-                if target.floor.rank > target.tag.quality.rank and _degrade(
-                    target.tag, target.floor, timestamp
-                ):
+                floor = worst(*(each.quality for each in self._in_force if name in each.targets))
+                if floor.rank < target.floor.rank:
+                    self._read_again(target.tag)
+                target.floor = floor
+                if floor.rank > target.tag.quality.rank and _degrade(target.tag, floor, timestamp):
                     spoiled.append(target.tag)
                     self._health_may_differ = True
         return spoiled

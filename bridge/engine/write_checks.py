@@ -1,12 +1,13 @@
 """Checks of a value or of arguments, all made before a byte is sent."""
 
+from array import array
 from collections.abc import Mapping
 
 from bridge.engine.binding import Binding
 from bridge.model.actions import Action
 from bridge.model.errors import InvalidValue, WrongType
 from bridge.model.units import Unit
-from bridge.model.values import Value, typed
+from bridge.model.values import Value, shortest_float32, typed
 
 # A float32 from a PLC is the same as a number that differs from it by no more than this share.
 FLOAT32_STEP = 2.0**-23
@@ -16,6 +17,15 @@ def is_same(one: Value | None, other: Value | None) -> bool:
     if isinstance(one, float) and isinstance(other, float):
         return abs(one - other) <= FLOAT32_STEP * max(abs(one), abs(other))
     return one == other
+
+
+def holds(held: Value, asked: Value) -> bool:
+    """Whether asking for this changes nothing. Digits beyond a float32's are meant."""
+    if not is_same(held, asked):
+        return False
+    if held == asked or not isinstance(asked, float):
+        return True
+    return abs(asked) < 3.4e38 and asked in (nearest := array("f", [asked])[0], shortest_float32(nearest))
 
 
 def _check_limits(value: Value, low: float | None, high: float | None, unit: Unit | None = None) -> None:
@@ -34,18 +44,11 @@ def _check_limits(value: Value, low: float | None, high: float | None, unit: Uni
 
 def checked_value(binding: Binding, given: object) -> Value:
     """`given` as a value of the tag, within its range and its parameter's."""
-    spec, parameter = binding.tag.spec, binding.plan.parameter
+    spec = binding.tag.spec
     value = typed(given, spec.type, spec.names)
     if spec.range:
         _check_limits(value, *spec.range, spec.unit)
-    low, high = parameter.minimum, parameter.maximum
-    if not isinstance(value, str):
-        low, high = (
-            None if each is None else binding.from_parameter(each, parameter.unit) for each in (low, high)
-        )
-        if binding.plan.scale < 0:
-            low, high = high, low
-    _check_limits(value, low, high, binding.tag.unit)
+    _check_limits(value, *binding.write_limits(), binding.tag.unit)
     return value
 
 

@@ -11,10 +11,11 @@ from bridge.engine.audit import AuditLog
 from bridge.engine.binding import Binding
 from bridge.engine.runner import DeviceRunner
 from bridge.engine.session import READ_TIME_LIMIT, Session
-from bridge.engine.write_checks import checked_arguments, checked_value, is_same
+from bridge.engine.write_checks import checked_arguments, checked_value, holds, is_same
 from bridge.model.actions import Action
-from bridge.model.errors import BridgeError, InvalidValue, PortDown, Refused, WrongType
+from bridge.model.errors import BridgeError, InvalidValue, NoReply, PortDown, Refused, WrongType
 from bridge.model.quality import GOOD, Quality
+from bridge.model.units import Unit
 from bridge.model.values import Value
 from bridge.model.writes import Caller, Outcome, WriteResult
 
@@ -34,7 +35,9 @@ class _Attempt:
 @dataclass
 class _History:
     sent_at: deque[float] = field(default_factory=deque)
-    adjusted: dict[str, tuple[Value, Value]] = field(default_factory=dict)  # by tag: (asked, taken)
+    # By tag, what the instrument made of the last write: (asked, taken, when).
+    taken: dict[str, tuple[Value, Value, float]] = field(default_factory=dict)
+    touched_at: float = 0.0  # when the last write or action ended, which may have changed any setting
 
 
 class _Refusal(Exception):
@@ -87,11 +90,16 @@ class Writer:
             value = checked_value(binding, given)
         except (_Refusal, BridgeError) as error:
             return self._conclude(attempt, _result_of(error, sent=False))
-        is_idle = runner.is_reachable() and not runner.waiting_commands
-        if is_idle and _is_known(runner, binding) and (needless := self._needless(runner, binding, value)):
+        is_idle = runner.is_reachable() and not runner.commands
+        if (
+            is_idle
+            and self._is_known(runner, binding)
+            and (needless := self._needless(runner, binding, value))
+        ):
             return self._conclude(attempt, needless)
+        unit = tag.unit
         return await self._submit(
-            runner, attempt, lambda session: self._write(session, runner, binding, value, attempt)
+            runner, attempt, lambda session: self._write(session, runner, binding, value, unit, attempt)
         )
 
     async def call(self, device: str, name: str, given: Mapping[str, object], caller: Caller) -> WriteResult:
@@ -156,10 +164,24 @@ class Writer:
         tag = binding.tag
         if tag.quality is not GOOD or tag.value is None:
             return None
+        asked, taken, when = self._history(runner).taken.get(tag.name, (None, None, 0.0))
+        is_repeated = asked == value and is_same(taken, tag.value) and when > runner.schedule.began_at
+        if not is_repeated and not holds(tag.value, value):
+            return None
         if is_same(tag.value, value):
             return WriteResult(Outcome.UNCHANGED, value=tag.value)
-        asked, taken = self._history(runner).adjusted.get(tag.name, (None, None))
-        return _adjusted(value, tag.value) if is_same(asked, value) and is_same(taken, tag.value) else None
+        return _adjusted(value, tag.value)
+
+    def _is_known(self, runner: DeviceRunner, binding: Binding) -> bool:
+        """Whether the tag shows what the instrument holds."""
+        tag, schedule = binding.tag, runner.schedule
+        since = max(time.monotonic() - KNOWN_FOR, self._history(runner).touched_at, schedule.began_at)
+        if tag.quality is not GOOD or tag.read_at <= since:
+            return False
+        # A job's `read_at` is also set when something calls for reading it again.
+        return all(
+            schedule.is_settled(job) or tag.read_at > job.read_at for job in schedule.jobs if tag in job.tags
+        )
 
     async def _change(
         self,
@@ -193,20 +215,30 @@ class Writer:
             line.changing = False
             if attempt.sent:
                 sent_at.append(now)
+                self._history(runner).touched_at = time.monotonic()
 
     async def _write(
-        self, session: Session, runner: DeviceRunner, binding: Binding, value: Value, attempt: _Attempt
+        self,
+        session: Session,
+        runner: DeviceRunner,
+        binding: Binding,
+        value: Value,
+        unit: Unit | None,
+        attempt: _Attempt,
     ) -> WriteResult:
+        """`unit` is the tag's as the caller saw it."""
         tag, parameter = binding.tag, binding.plan.parameter
         wanted = frozenset({parameter.name})
-        unit = tag.unit
-        if parameter.unit_varies or not _is_known(runner, binding):
+        if parameter.unit_varies or not self._is_known(runner, binding):
             await session.read_now(parameter.group, wanted)
+            if session.is_outdated:
+                raise NoReply("the instrument has just restarted")
         old = attempt.fields["old"] = tag.value
         if parameter.unit_varies and (tag.value is None or (unit and tag.unit is not unit)):
             raise _Refusal(
                 Outcome.REJECTED, "the instrument's unit is unknown or has just changed; read the tag again"
             )
+        checked_value(binding, value)  # the unit of its limits may have been unknown until now
         if needless := self._needless(runner, binding, value):
             return needless
         raw = binding.to_parameter(value, binding.reading_unit)
@@ -219,16 +251,24 @@ class Writer:
         except BridgeError as error:
             if attempt.sent:
                 if not isinstance(error, Refused):
-                    runner.table.degrade([tag], Quality.STALE)
+                    alike = (
+                        each.tag
+                        for each in runner.table.bindings.values()
+                        if each.plan.parameter == parameter
+                    )
+                    runner.table.degrade(alike, Quality.STALE)
                 session.refresh(parameter.group)
             raise
         if tag.value is None or tag.read_at < written_at:
             return WriteResult(Outcome.UNKNOWN, "it was sent but cannot be read back; the outcome is unknown")
+        if tag.value == old != value and not isinstance(value, float):
+            return WriteResult(Outcome.REJECTED, f"the instrument kept {tag.value!r}", tag.value)
+        taken = self._history(runner).taken
+        if not is_same(tag.value, old):
+            taken.clear()  # a limit that clamped another setting may have moved
+        taken[tag.name] = (value, tag.value, time.monotonic())
         if is_same(tag.value, value):
             return WriteResult(Outcome.DONE, value=tag.value)
-        if is_same(tag.value, old) and not isinstance(value, float):
-            return WriteResult(Outcome.REJECTED, f"the instrument kept {tag.value!r}", tag.value)
-        self._history(runner).adjusted[tag.name] = (value, tag.value)
         return _adjusted(value, tag.value)
 
     async def _call(
@@ -249,7 +289,8 @@ class Writer:
             )
         finally:
             if attempt.sent:
-                session.refresh()
+                self._history(runner).taken.clear()
+                session.refresh_everything()
         return WriteResult(Outcome.DONE, results=results if isinstance(results, Mapping) else {})
 
 
@@ -262,15 +303,3 @@ async def _read_back(session: Session, group: str, wanted: frozenset[str]) -> No
 
 def _adjusted(asked: Value, taken: Value) -> WriteResult:
     return WriteResult(Outcome.ADJUSTED, f"the instrument took {taken!r} for {asked!r}", taken)
-
-
-def _is_known(runner: DeviceRunner, binding: Binding) -> bool:
-    tag = binding.tag
-    if tag.quality is not GOOD or time.monotonic() - tag.read_at > KNOWN_FOR:
-        return False
-    # A job's `read_at` is also set when something calls for reading it again.
-    return all(
-        runner.schedule.is_settled(job) or tag.read_at > job.read_at
-        for job in runner.schedule.jobs
-        if tag in job.tags
-    )

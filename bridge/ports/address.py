@@ -1,6 +1,7 @@
 """What a site file's `port` names."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import urlsplit
@@ -38,11 +39,13 @@ class PortAddress:
 
 def parse_port(text: str, schemes: Mapping[str, Scheme]) -> PortAddress:
     """`schemes` are those that the adapter adds to serial devices and tcp://."""
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or not text.isprintable() or text.isdigit():
         raise InvalidValue(f"{text!r} is no port; write one such as /dev/ttyUSB0, COM3 or tcp://host:4001")
     if "://" not in text:
         if ":" in text and text.rpartition(":")[2].isdigit() and "/" not in text:
             raise InvalidValue(f"{text!r} has no scheme; write tcp://{text}")
+        if re.fullmatch(r"\d+(\.\d+){3}", text):
+            raise InvalidValue(f"{text!r} has no scheme or port number; write tcp://{text}:4001 or the like")
         return PortAddress(SERIAL, text)
     scheme = text.partition("://")[0].lower()
     if scheme != TCP and scheme not in schemes:
@@ -56,6 +59,6 @@ def parse_port(text: str, schemes: Mapping[str, Scheme]) -> PortAddress:
         raise InvalidValue(f"{text!r} is no address ({error}); write {scheme}://host:port") from None
     if port is None and scheme in schemes:
         port = schemes[scheme].default_port
-    if not host or port is None or url.path.strip("/") or url.query or url.username:
+    if not host or not port or url.path.strip("/") or url.query or url.username:
         raise InvalidValue(f"{text!r} is no address; write {scheme}://host:port")
     return PortAddress(scheme, host, port)

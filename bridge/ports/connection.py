@@ -85,8 +85,7 @@ class Connection:
 
     async def close(self) -> None:
         self._task.cancel()
-        with suppress(asyncio.CancelledError):
-            await self._task
+        await asyncio.wait([self._task])
         self.problem = "it is closed"
         self.settled.set()
         await asyncio.sleep(0)  # transports finish closing in the next turn of the loop
@@ -133,7 +132,8 @@ class Connection:
             return await attempt.ended, time.monotonic() - opened
         finally:
             self.link = None
-            link.close()
+            with suppress(Exception):  # an adapter's own scheme, which must not end the reopening
+                link.close()
 
     def _report(self, problem: str | None) -> None:
         before, self.problem = self.problem, problem

@@ -36,6 +36,7 @@ class DeviceLine:
         self._holds = 0
         self._taken_at: float | None = None
         self.is_closed = False
+        station.gap = settings.gap
         port.attach(station)
 
     @property
@@ -160,6 +161,9 @@ class DeviceLine:
                 self._waiting_mark = self.port.healthy_time
                 await turns.wait(self._standing)
                 now = time.monotonic()
+        except asyncio.CancelledError:
+            self.in_use, self.idle_since = False, time.monotonic()
+            raise
         finally:
             self._healthy_time, self._waiting_mark = self.healthy_time, None
         if not held:

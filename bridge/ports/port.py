@@ -39,6 +39,7 @@ class Station:
     framer: Framer
     redact: Callable[[bytes], bytes] | None
     on_crash: Callable[[Exception], None]  # its framer or listener raised
+    gap: float = 0.0
     listeners: list[Callable[[bytes], object]] = field(default_factory=list)
 
 
@@ -92,6 +93,7 @@ class Port:
         self._trace = Trace(self.name)
         self._framings: list[_Framing] = []
         self._has_secrets = False
+        self._gap = 0.0  # the longest that any station needs
         self._exchange: _Exchange | None = None
         self._echo = b""
         self._last_received = 0.0
@@ -107,11 +109,13 @@ class Port:
         framing.stations.append(station)
         self.stations[station] = framing
         self._has_secrets |= station.redact is not None
+        self._gap = max(self._gap, station.gap)
 
     def detach(self, station: Station) -> None:
         if framing := self.stations.pop(station, None):
             framing.stations = [each for each in framing.stations if each is not station]
             self._framings = [each for each in self._framings if each.stations]
+            self._gap = max((each.gap for each in self.stations), default=0.0)
         if self._exchange and self._exchange.station is station:
             self._exchange.reply.cancel()
 
@@ -148,7 +152,7 @@ class Port:
     async def attempt(self, station: Station, request: Request[T], timeout: float) -> T:
         """One try at an exchange, on a line that the caller has taken."""
         framing = self.stations[station]
-        if request.gap or framing.buffer or self.connection.link is None or self.connection.settings.gap:
+        if request.gap or framing.buffer or self.connection.link is None or self._gap:
             await self._make_ready(framing, request.gap, timeout)
         deadline = self._write(station, request.data) + timeout
         timer = self._loop.call_later(deadline - time.monotonic(), self._expire)
@@ -167,7 +171,7 @@ class Port:
     async def _make_ready(self, framing: _Framing, gap: float | Callable[[], float], patience: float) -> None:
         """Wait for an open link and a quiet line, so that no tail of an old frame passes for the reply."""
         await self.connection.settled.wait()
-        least = self.connection.settings.gap
+        least = self._gap
         # A stream is talked over, unless the request asks for a quiet line.
         streaming = not gap and any(station.listeners for station in framing.stations)
         give_up = time.monotonic() + least + patience + (BUSY_LINE_BYTES * self._byte_time if gap else 0)

@@ -203,3 +203,20 @@ async def test_a_link_on_which_nothing_answers_is_opened_again(wire, monkeypatch
     line = wire.line()
     await unanswered(start(line, b"A"))
     assert line.openings > 1 and wire.port.connection.problem is None
+
+
+async def test_the_longest_gap_of_any_device_holds_for_the_line(wire):
+    wire = wire()
+    first = wire.line()
+    wire.settings = replace(wire.settings, gap=0.1)
+    await first.send(b"1")
+    await wire.line().send(b"2")
+    assert wire.sent_at[1] - wire.sent_at[0] >= 0.1
+
+
+async def test_a_link_that_fails_to_close_is_opened_again(wire):
+    wire = wire()
+    wire.close = lambda: 1 / 0
+    await wire.port.connection.settled.wait()
+    wire.port.connection.reopen("a test")
+    await until(lambda: wire.port.connection.openings == 2, timeout=5)
