@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import yaml
 
@@ -28,6 +29,7 @@ _MARKS = (
 _NULLS = ("", "~", "null", "Null", "NULL")
 # Braces would end a {flow: map}, so a variable passes through the parser between two private characters.
 _VARIABLE = re.compile(r"(\$?)\$\{([A-Za-z_]\w*)\}")
+_WITH_DEFAULT = re.compile(r"(\$?)(\$\{([A-Za-z_]\w*):?[-?])")  # as a shell has them
 _HIDDEN_VARIABLE = re.compile("\ue000(\\$?)(\\w+)\ue001")
 
 
@@ -67,6 +69,11 @@ def _fatal(place: Place, message: str) -> ConfigError:
     return ConfigError([Problem(place, message)])
 
 
+def composed(name: str) -> str:
+    """ä as one character, also where it was saved as an a and its dots. Only for names."""
+    return normalize("NFC", name)
+
+
 def decode(data: bytes) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
@@ -74,7 +81,8 @@ def decode(data: bytes) -> str:
     try:
         return data.decode(encodings[0] if encodings else "utf-8")
     except UnicodeDecodeError:
-        if encodings:
+        # With ä or € in UTF-8 it is a mixture, which either reading would garble.
+        if encodings or re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", data):
             raise
         return data.decode("cp1252")
 
@@ -94,14 +102,18 @@ def _read_text(path: Path) -> str:
         raise _fatal(Place(path), f"cannot read the file: {error.strerror}; check its path") from None
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
-        raise _fatal(Place(path, line), "this is no text that can be read; save the file as UTF-8") from None
+        raise _fatal(
+            Place(path, line),
+            "this line is no text in the encoding of the rest; save the file as UTF-8",
+        ) from None
 
 
 class _Builder:
     """Builds from the parser's events, and not through its loader, so that limits apply as it reads."""
 
-    def __init__(self, path: Path, events: Iterator[Any], problems: Problems) -> None:
+    def __init__(self, path: Path, events: Iterator[Any], problems: Problems, variables: bool) -> None:
         self._path = path
+        self._variables = variables
         self._events = events
         self._problems = problems
         self._anchors: dict[str, tuple[Any, int, int, int]] = {}
@@ -173,7 +185,15 @@ class _Builder:
                 self._problems.add(self._place(event), f"${{{name}}} is not set; set it in the environment")
             return f"${{{name}}}" if escaped else os.environ.get(name, f"${{{name}}}")
 
-        return _HIDDEN_VARIABLE.sub(expand, event.value) if "\ue000" in event.value else str(event.value)
+        def refuse(match: re.Match[str]) -> str:
+            escaped, opening, name = match.groups()
+            if not escaped:
+                advice = f"write ${{{name}}}, or begin with $$ if it is text"
+                self._problems.add(self._place(event), f"a variable takes no default and no dash; {advice}")
+            return opening
+
+        text = _WITH_DEFAULT.sub(refuse, event.value) if self._variables else str(event.value)
+        return _HIDDEN_VARIABLE.sub(expand, text) if "\ue000" in text else text
 
     def _items(self, start: Any, depth: int) -> Items:
         items = Items(self._place(start))
@@ -188,6 +208,7 @@ class _Builder:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             place = self._place(event)
             key, value = self._node(event, depth + 1), self._node(next(self._events), depth + 1)
+            key = composed(key) if isinstance(key, str) else key
             if key == "<<":
                 inherited += value if isinstance(value, Items) else [value]
             elif not isinstance(key, str):
@@ -230,7 +251,7 @@ def read_document(path: Path, problems: Problems, variables: bool = False) -> Ma
     if variables:
         text = _VARIABLE.sub("\ue000\\1\\2\ue001", text)
     try:
-        root = _Builder(path, yaml.parse(text, _LOADER), problems).document()
+        root = _Builder(path, yaml.parse(text, _LOADER), problems, variables).document()
     except yaml.YAMLError as error:
         raise _syntax_error(path, text, error) from None
     if not isinstance(root, Map):

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from bridge.api.fields import Duration, Integer, Section, parse_duration
 from bridge.api.line import Parity
 from bridge.api.parameters import Rate
+from bridge.config.document import composed
 from bridge.model.quality import Health, Quality
 from bridge.model.registers import LAST_ADDRESS
 from bridge.model.values import DataType
@@ -58,6 +59,7 @@ def _rate(value: object) -> Rate | float:
 Version = Annotated[int, PlainValidator(_version, json_schema_input_type=Literal[1])]
 Register = Annotated[Integer, Field(ge=0, le=LAST_ADDRESS)]
 Scalar = Annotated[str, WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Name = Annotated[str, AfterValidator(composed)]
 RegisterType = Literal[
     "bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64", "string"
 ]
@@ -137,10 +139,10 @@ class ActionEntry(Section):
 class RuleEntry(Section):
     """While one tag is set, others are no better than `quality`."""
 
-    when: str = Field(alias="while")
+    when: Name = Field(alias="while")
     equals: Scalar | None = None
     """The value that sets the rule off. By default true, or any number but 0."""
-    tags: list[str]
+    tags: list[Name]
     quality: Annotated[Quality, _one_of(REASONS)]
 
 

@@ -126,11 +126,19 @@ class _SiteLoader:
             problems.add(entries.where(name), "`status` is the bridge's own MQTT topic; rename the device")
         raw = self._keys_under(entries, name)
         entry = validate(DeviceEntry, raw, problems)
+        is_placed = entry is not None
+        if not entry:
+            # That has been reported. With a port to stand in, its mapping and tags can be checked too.
+            placed = raw.merged(Map(raw.place))
+            placed["port"] = "port"
+            entry = validate(DeviceEntry, placed, Problems())
         mapping = entry and self._library.find(entry.mapping, raw.where("mapping"))
         if not entry or not mapping:
             return None
         try:
-            return self._plan(name, entry, raw, mapping)
+            if is_placed:
+                return self._plan(name, entry, raw, mapping)
+            self._profile(entry, raw, mapping)
         except InvalidValue as error:
             problems.add(entries.where(name), f"{name}: {error}")
         except Exception as error:  # noqa: BLE001 - an adapter's declarations
@@ -214,9 +222,13 @@ class _SiteLoader:
             entries = self._entries_by_port[id(schemes)] = {}
             for text in self._port_entries:
                 try:
-                    entries[self._port(text, schemes)] = text
+                    first = entries.setdefault(self._port(text, schemes), text)
                 except InvalidValue:
                     continue
+                if first != text:
+                    self._used_entries.add(text)
+                    place = self._raw.section("ports").where(text)
+                    self._problems.add(place, f"{first} and {text} are one port; merge their entries")
         if (found := self._entries_by_port[id(schemes)].get(port)) is None:
             return {}
         self._used_entries.add(found)

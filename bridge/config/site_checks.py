@@ -14,6 +14,7 @@ _WIRE_SETTINGS = ("baud", "parity", "data_bits", "stop_bits", "echo", "rts")
 def check_port(active: list[DevicePlan], raw: Map, problems: Problems) -> None:
     """`raw` is the site's `devices`. A disabled one is left out, and may share its address."""
     addresses: dict[tuple[int, object], DevicePlan] = {}
+    load = 0.0
     for device in active:
         entry, first = raw.section(device.name), active[0]
         holder = addresses.setdefault((id(device.adapter), device.setup.address), device)
@@ -30,9 +31,14 @@ def check_port(active: list[DevicePlan], raw: Map, problems: Problems) -> None:
                 f" on {device.port}; give one its own port, or set {' and '.join(differing)} under `ports`",
             )
         neighbours = [each.setup for each in active if each.adapter is device.adapter and each is not device]
-        for message in device.adapter.check(device.setup, neighbours, len(active) == 1):
+        try:
+            messages = list(device.adapter.check(device.setup, neighbours, len(active) == 1))
+            load += _line_share(device) if device.port.has_baud_rate else 0.0
+        except Exception as error:  # noqa: BLE001 - an adapter's own checks
+            messages = [f"its adapter raised {error!r}; tell its author"]
+        for message in messages:
             problems.add(raw.where(device.name), f"{device.name}: {message}")
-    if active and active[0].port.has_baud_rate and (load := sum(map(_line_share, active))) > 1:
+    if load > 1:
         problems.warn(
             raw.section(active[0].name).where("port"),
             f"the polls asked for need about {load:.0%} of {active[0].port} at {active[0].setup.settings},"

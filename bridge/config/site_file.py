@@ -11,6 +11,7 @@ from bridge.config.mapping_file import (
     MIN_POLL,
     ActionEntry,
     LineEntry,
+    Name,
     Register,
     RuleEntry,
     Scalar,
@@ -50,7 +51,7 @@ class DeviceEntry(Section):
     """On the Modbus slave. A device without one is not on Modbus."""
     register_offset: Register = 0
     """Added to every register, so that devices can share a unit id."""
-    serial_number: Scalar | None = None
+    serial_number: Annotated[Scalar, Field(min_length=1)] | None = None
     """Another instrument at this address makes the tags bad."""
     options: dict[str, Any] = Field(default_factory=dict)
     """The adapter's own, over those of the mapping."""
@@ -58,7 +59,7 @@ class DeviceEntry(Section):
     """Overrides of the mapping, and further tags."""
     actions: dict[str, ActionEntry] = Field(default_factory=dict)
     rules: list[RuleEntry] = Field(default_factory=list)
-    allow_writes: list[str] = Field(default_factory=list)
+    allow_writes: list[Name] = Field(default_factory=list)
     """The tags (with * if you like) and actions (in full) that may be written and called."""
     writes_per_minute: Annotated[int, Field(ge=1, le=6000)] = 20
     """The most writes and actions that are sent to the instrument in any minute."""
@@ -68,7 +69,7 @@ class DeviceEntry(Section):
 
 class SiteHeader(Section):
     version: Version = FORMAT_VERSION
-    name: Annotated[str, AfterValidator(_site_name)] = "site"
+    name: Annotated[Name, AfterValidator(_site_name)] = "site"
     """Part of every MQTT topic."""
     state_dir: Annotated[str, Field(pattern=r"^[^\x00]*$")] | None = None
     """For certificates, the MQTT buffer and the audit log. By default `state`, beside this file."""

@@ -90,7 +90,6 @@ class TagBinder:
         spec = replace(spec, range=self._range(spec), modbus=self._place(spec))
         if entry.scale == 0:
             self._complain("a scale of 0 leaves nothing of the value; remove it", "scale")
-        offset_factor = 1.0 if source_unit else self._to_own_unit("offset", own_unit)
         return TagPlan(
             spec,
             parameter,
@@ -98,7 +97,7 @@ class TagBinder:
             bit.number if bit else None,
             source_unit,
             entry.scale or 1.0,
-            (entry.offset or 0.0) * offset_factor,
+            self._offset(own_unit, source_unit),
             (entry.deadband or 0.0) * self._to_own_unit("deadband", own_unit),
             self._no_reading(parameter),
             affects_health=spec.live and numeric and not spec.names and health is not Health.NORMAL,
@@ -154,6 +153,17 @@ class TagBinder:
 
     def _to_own_unit(self, key: str, own: Unit | None) -> float:
         return conversion(self._given_in(key, own), own)[0] if own else 1.0
+
+    def _offset(self, own: Unit | None, source: Unit | None) -> float:
+        """In the unit in which it is applied: the source's if the files give one, or else the tag's."""
+        entry, applied_in = self._entry, source or own
+        if entry.source_unit or not applied_in:
+            return entry.offset or 0.0
+        # A scale turns about the zero of its own unit, which in another scale of temperature is not 0.
+        zero = conversion(self._given_in("scale", applied_in), applied_in)[1]
+        return (entry.offset or 0.0) * self._to_own_unit("offset", applied_in) + zero * (
+            1 - (entry.scale or 1.0)
+        )
 
     def _range(self, spec: TagSpec) -> tuple[float, float] | None:
         if not (limits := self._entry.range):

@@ -11,6 +11,8 @@ from bridge.model.unit_table import KINDS
 
 CUSTOM_PREFIX = "custom:"
 CUSTOM_CODE = 9999
+# Units that the table lacks, and that differ only in case from one that it has.
+_LOOKALIKES = frozenset({"mWh", "mJ", "ML", "Ml", "Mg", "pA", "mS", "S"})
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -64,7 +66,10 @@ def unit(text: str) -> Unit:
     folded = _folded(text)
     candidates = _BY_FOLDED_SPELLING.get(folded, set())
     if len(candidates) == 1:
-        return next(iter(candidates))
+        (found,) = candidates
+        if _plain(text).partition("/")[0] not in _LOOKALIKES:
+            return found
+        raise InvalidValue(f"the unit {text!r} is not {found}; write that, or {CUSTOM_PREFIX}{text}")
     if "h2o" in folded or folded.endswith("wc"):
         stem = folded.replace("wc", "h2o")
         candidates = {each for each in UNITS.values() if _folded(each.symbol).startswith(stem)}

@@ -1,11 +1,15 @@
 from importlib.metadata import EntryPoint
+from unicodedata import normalize
 
 import pytest
 
 from bridge.config.adapters import installed_adapters
 from bridge.config.problems import ConfigError
 from bridge.config.site import load_site
-from tests.support.toy import toy_site
+from bridge.engine.tag_table import TagTable
+from bridge.plugin import DataType, unit
+from bridge.ports.turns import Standing
+from tests.support.toy import PARAMETERS, ToyAdapter, parameter, toy_site
 
 
 def load(folder, text, **files):
@@ -169,3 +173,69 @@ def test_a_plugin_that_fails_to_import_troubles_only_its_own_sites(toy, monkeypa
     assert load(toy, toy_site("")).devices
     (found,) = errors(toy, "devices: {a: {mapping: m.yaml, port: COM1}}", m="adapter: broken")
     assert found.startswith("m.yaml:1: the adapter broken failed to import") and "not_there" in found
+
+
+@pytest.mark.parametrize(
+    ("base", "override", "raw", "expected"),
+    [
+        ("source: count, unit: bar, scale: 0.1", "unit: kPa, offset: 5", 10, 105),
+        ("source: count, unit: bar, scale: 0.1, offset: 1", "unit: kPa", 10, 200),
+        ("source: count, unit: bar, source_unit: bar", "unit: kPa, offset: 1", 1, 200),
+        ("source: temperature, unit: degC, scale: 2, offset: 1", "unit: degF", 10.0, 69.8),
+    ],
+)
+def test_scale_and_offset_keep_the_unit_that_they_were_given_in(
+    toy, monkeypatch, base, override, raw, expected
+):
+    thermometer = parameter("temperature", DataType.FLOAT, unit=unit("degC"))
+    monkeypatch.setitem(PARAMETERS, "temperature", thermometer)
+    text = f"devices: {{a: {{mapping: base.yaml, port: COM1, tags: {{x: {{{override}}}}}}}}}"
+    device = load(toy, text, base=f"adapter: toy\ntags: {{x: {{{base}}}}}").devices["a"]
+    table = TagTable(device, Standing(), lambda batch: None)
+    table.apply({device.tags[0].parameter.name: raw})
+    assert table.device.tags["x"].value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("device", "words"),
+    [
+        ("port: 192.168.1.5", "write tcp://192.168.1.5:"),
+        ("port: 4001", "is no port"),
+        ("port: 'tcp://host:0'", "is no address"),
+        ("port: '${LINE:-COM1}'", "takes no default"),
+        ("port: COM1, serial_number: ''", "serial_number"),
+    ],
+)
+def test_a_slip_is_not_taken_at_its_word(toy, device, words):
+    (found,) = errors(toy, f"devices: {{a: {{mapping: toy.yaml, {device}}}}}")
+    assert words in found
+
+
+def test_two_entries_for_one_port_are_named(toy):
+    text = "devices: {a: {mapping: toy.yaml, port: COM1}}\nports:\n  COM1: {baud: 300}\n  com1: {baud: 600}"
+    (found,) = errors(toy, text)
+    assert found.startswith("site.yaml:4: ") and "are one port" in found
+
+
+def test_a_device_without_a_port_has_its_other_mistakes_reported_too(toy):
+    found = errors(toy, "devices:\n  a:\n    mapping: toy.yaml\n    tags: {level: {unit: kelvn}}")
+    assert len(found) == 2 and "port is missing" in found[0] and "kelvn" in found[1]
+
+
+def test_an_adapter_whose_check_raises_gives_no_traceback(toy, monkeypatch):
+    monkeypatch.setattr(ToyAdapter, "check", lambda *_: 1 / 0)
+    (found,) = errors(toy, toy_site(""))
+    assert "its adapter raised ZeroDivisionError" in found
+
+
+def test_a_name_is_the_same_however_its_accents_were_saved(toy):
+    text = toy_site("tags: {höhe: {source: limit}}, allow_writes: [höhe]", head="name: Kläranlage")
+    site = load(toy, normalize("NFD", text))
+    writable = [tag.name for tag in site.devices["a"].spec.tags if tag.writable]
+    assert (site.name, writable) == ("Kläranlage", ["höhe"])
+
+
+def test_a_mixture_of_encodings_is_refused_at_its_line(tmp_path):
+    (tmp_path / "site.yaml").write_bytes("name: Süd\ndevices:\n".encode() + "# 25 °C\n".encode("cp1252"))
+    with pytest.raises(ConfigError, match=r"site\.yaml:3: .*encoding"):
+        load_site(tmp_path / "site.yaml")

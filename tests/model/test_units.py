@@ -66,3 +66,9 @@ def test_kinds_do_not_mix(source, target):
 def test_every_symbol_finds_its_own_unit_and_has_its_own_code():
     assert all(unit(symbol) is each for symbol, each in UNITS.items())
     assert len({each.code for each in UNITS.values()}) == len(UNITS)
+
+
+@pytest.mark.parametrize("text", ["mWh", "mJ", "ML", "Mg", "pA", "mS"])
+def test_case_does_not_turn_one_unit_into_another(text):
+    with pytest.raises(InvalidValue, match=f"custom:{text}"):
+        unit(text)
