@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from adapters.ascii import templates
 from adapters.ascii.codec import Dialect, Message, bare
-from adapters.ascii.driver import AsciiDriver
 from adapters.ascii.options import Options
 from adapters.ascii.parameters import parameters, problems, uses_address
 from bridge.plugin import (
@@ -13,6 +12,7 @@ from bridge.plugin import (
     Adapter,
     Address,
     BadReply,
+    Driver,
     Framer,
     InvalidValue,
     Line,
@@ -88,7 +88,9 @@ class AsciiAdapter(Adapter[Options]):
         options = setup.options
         return Terminated(options.reply_end.encode("latin-1") or b"\r", options.reply_start.encode("latin-1"))
 
-    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> AsciiDriver:
+    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
+        from adapters.ascii.driver import AsciiDriver
+
         return AsciiDriver(setup, line, reporter)
 
     def simulator(self, setup: Setup[Options]) -> Simulator[Options]:

@@ -1,12 +1,23 @@
 """Honeywell HPB and HPA barometers, and PPT and PPT-R pressure transducers, on RS-232 or RS-485."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 from adapters.honeywell import codec
-from adapters.honeywell.driver import HoneywellDriver
 from adapters.honeywell.parameters import ACTIONS, BAUD_RATES, Options, parameters
-from adapters.honeywell.scanner import HoneywellScanner
-from bridge.plugin import Action, Adapter, Framer, Line, LineSettings, Parameter, Reporter, Setup, Simulator
+from bridge.plugin import (
+    Action,
+    Adapter,
+    Driver,
+    Framer,
+    Line,
+    LineSettings,
+    Parameter,
+    Reporter,
+    Scanner,
+    Setup,
+    Simulator,
+)
 
 REQUEST_LENGTH = 6
 REPLY_LENGTHS = {"pressure": 13, "temperature": 12, "S": 14}  # table 7.2; other replies have about 11
@@ -18,7 +29,12 @@ class HoneywellAdapter(Adapter[Options]):
     settings = LineSettings(baud=9600, timeout=0.3)
     addresses = range(codec.LAST_ADDRESS + 1)
     default_address = codec.NULL_ADDRESS
-    scanner = HoneywellScanner()
+
+    @cached_property
+    def scanner(self) -> Scanner | None:  # type: ignore[override]  # it can be set, as the base's can
+        from adapters.honeywell.scanner import HoneywellScanner
+
+        return HoneywellScanner()
 
     def parameters(self, options: Options) -> Iterable[Parameter]:
         return tuple(parameters(options.model))
@@ -29,7 +45,9 @@ class HoneywellAdapter(Adapter[Options]):
     def framer(self, setup: Setup[Options]) -> Framer:
         return codec.REPLY_FRAMER
 
-    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> HoneywellDriver:
+    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
+        from adapters.honeywell.driver import HoneywellDriver
+
         return HoneywellDriver(setup, line, reporter)
 
     def simulator(self, setup: Setup[Options]) -> Simulator[Options]:

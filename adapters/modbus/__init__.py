@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from adapters.modbus import codec
-from adapters.modbus.blocks import plan
-from adapters.modbus.channels import frame_gap
-from adapters.modbus.driver import ModbusDriver
 from adapters.modbus.parameters import IDENTITY, TCP_SCHEME, Options, parameter
+from adapters.modbus.runs import rtu_time, runs_of
 from adapters.modbus.sources import parse_source
 from bridge.plugin import (
     SERIAL_NUMBER,
     Adapter,
+    Driver,
     Framer,
     InvalidValue,
     Line,
@@ -22,8 +20,6 @@ from bridge.plugin import (
     Simulator,
 )
 
-RTU_OVERHEAD = 3  # the unit and the CRC
-RTU_TURNAROUND = 0.005
 TCP_ROUND_TRIP = 0.001
 
 
@@ -42,9 +38,13 @@ class ModbusAdapter(Adapter[Options]):
         return parameter(parse_source(source, options.word_order))
 
     def framer(self, setup: Setup[Options]) -> Framer:
+        from adapters.modbus import codec
+
         return codec.tcp_frame if setup.scheme == TCP_SCHEME else codec.RTU_REPLIES
 
-    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> ModbusDriver:
+    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
+        from adapters.modbus.driver import ModbusDriver
+
         return ModbusDriver(setup, line, reporter)
 
     def simulator(self, setup: Setup[Options]) -> Simulator[Options]:
@@ -67,11 +67,10 @@ class ModbusAdapter(Adapter[Options]):
                 yield f"{source.name} takes {source.count} registers, which is over max_registers; raise that"
 
     def read_time(self, setup: Setup[Options], group: str, wanted: frozenset[str]) -> float:
-        blocks = plan(map(setup.options.source, wanted), setup.options)
+        runs = runs_of(map(setup.options.source, wanted), setup.options)
         if setup.scheme == TCP_SCHEME:
-            return len(blocks) * TCP_ROUND_TRIP
-        size = sum(len(block.query.pdu) + block.query.size + 2 * RTU_OVERHEAD for block in blocks)
-        return size * setup.settings.byte_time + len(blocks) * (frame_gap(setup.settings) + RTU_TURNAROUND)
+            return len(runs) * TCP_ROUND_TRIP
+        return sum(rtu_time(run, setup.settings) for run in runs)
 
 
 ADAPTER = ModbusAdapter()

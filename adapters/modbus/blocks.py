@@ -1,6 +1,7 @@
 """Gathers neighbouring sources into requests, and works out beforehand how each reply is unpacked."""
 
 import struct
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,12 @@ from pymodbus.pdu.utils import unpack_bitstring
 
 from adapters.modbus import codec
 from adapters.modbus.parameters import Options
+from adapters.modbus.runs import runs_of
 from adapters.modbus.sources import ADDRESSES, ORDERS, Source, swap_bytes
-from bridge.plugin import Quality, Reading, Value, bad, shortest_float32
+from bridge.plugin import Quality, Reading, Value, bad
 
 Values = dict[str, Value | Reading]
+FLOAT32_DIGITS = 9  # enough to tell any two apart
 
 
 def _text(data: bytes) -> str:
@@ -31,8 +34,21 @@ def _uint64(value: int) -> int | Reading:
     return bad(Quality.SENSOR_FAILURE if value == 2**64 - 1 else Quality.CONFIGURATION)
 
 
+def shortest_float32s(values: Sequence[float], digits: int = 7) -> list[float]:
+    """What `shortest_float32` does to one value, done to a block's at once in less time."""
+    shorts = list(map(float, (f"%.{digits}g " * len(values) % tuple(values)).split()))
+    restored = array("f", shorts)
+    lost = [value for value, back in zip(values, restored, strict=True) if value != back]
+    if not lost or digits == FLOAT32_DIGITS:
+        return shorts
+    longer = iter(shortest_float32s(lost, digits + 1))
+    return [
+        short if value == back else next(longer)
+        for short, value, back in zip(shorts, values, restored, strict=True)
+    ]
+
+
 _FINISHES: dict[str, Callable[[Any], Value | Reading]] = {
-    "float32": shortest_float32,
     "string": _text,
     "uint64": _uint64,
 }
@@ -54,6 +70,7 @@ class Block:
         self.count = max(source.end for source in sources) - self.address
         self.query = codec.read_query(self.table, self.address, self.count)
         self._finishes = [(source.name, finish) for source in sources if (finish := _finish(source))]
+        self._floats = [source.name for source in sources if source.type == "float32"]
 
     def __str__(self) -> str:
         last = f" to {self.address + self.count - 1}" if self.count > 1 else ""
@@ -63,11 +80,14 @@ class Block:
         if self.table.holds_bits:
             bits = unpack_bitstring(data)
             return {source.name: bits[source.address - self.address] for source in self.sources}
-        values: Values = {}
+        values: dict[str, Any] = {}
         for layout, swapped, names in self._layouts:
             values.update(zip(names, layout.unpack_from(swap_bytes(data) if swapped else data), strict=True))
         for name, finish in self._finishes:
             values[name] = finish(values[name])
+        if self._floats:
+            shorts = shortest_float32s([values[name] for name in self._floats])
+            values.update(zip(self._floats, shorts, strict=True))
         return values
 
     @cached_property
@@ -117,23 +137,4 @@ class Block:
 
 def plan(sources: Iterable[Source], options: Options, avoid: Sequence[Block] = ()) -> list[Block]:
     """The fewest blocks that read `sources`, none of which joins two of them across a block to `avoid`."""
-    runs: list[list[Source]] = []
-    end = 0
-    for source in sorted(sources, key=lambda each: (each.table, each.address, each.end, each.name)):
-        if runs and _joins(runs[-1][0], end, source, options, avoid):
-            runs[-1].append(source)
-            end = max(end, source.end)
-        else:
-            runs.append([source])
-            end = source.end
-    return [Block(run) for run in runs]
-
-
-def _joins(first: Source, end: int, source: Source, options: Options, avoid: Sequence[Block]) -> bool:
-    longest = options.max_bits if source.table.holds_bits else options.max_registers
-    return (
-        source.table == first.table
-        and source.address - end <= options.max_gap
-        and source.end - first.address <= longest
-        and not any(each.table == source.table and end <= each.address < source.address for each in avoid)
-    )
+    return [Block(run) for run in runs_of(sources, options, [block.sources[0] for block in avoid])]

@@ -7,7 +7,8 @@ from typing import Protocol
 
 from adapters.modbus import codec
 from adapters.modbus.codec import MBAP_SIZE, Query
-from bridge.plugin import BadReply, Line, LineSettings, NoReply, Request
+from adapters.modbus.runs import frame_gap
+from bridge.plugin import BadReply, Line, NoReply, Request
 
 # A reply counts as lost for good once this many later tries have gone unanswered too.
 MAX_OUTSTANDING = 64
@@ -38,11 +39,6 @@ class TcpChannel:
             return pdu
 
         return query.data(await self._line.exchange(Request(request, match, harmless=query.reads)))
-
-
-def frame_gap(settings: LineSettings) -> float:
-    """The quiet time between RTU frames (Modbus over serial line 1.02, section 2.5.1.1)."""
-    return max(3.5 * settings.byte_time, 0.00175)
 
 
 class RtuChannel:

@@ -18,8 +18,6 @@ from pymodbus.pdu.diag_message import ReturnQueryDataRequest
 from adapters.modbus.sources import Source, Table
 from bridge.plugin import BadReply, NoReply, Quality, Refused, Value
 
-MAX_REGISTERS = 125
-MAX_BITS = 2000
 MAX_PDU = 253
 MBAP_SIZE = 7
 EXCEPTION_FLAG = 0x80
@@ -88,7 +86,7 @@ def _echoed(request: ModbusPDU, size: int = 5, reads: bool = False) -> Query:
 
 
 def read_query(table: Table, address: int, count: int) -> Query:
-    size = (count + 7) // 8 if table.holds_bits else 2 * count
+    size = table.data_size(count)
     pdu = _encoded(_READS[table.read_function](address=address, count=count))
     return Query(pdu, bytes([table.read_function, size]), 2 + size, reads=True)
 

@@ -5,8 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator
 
-from adapters.modbus.codec import MAX_BITS, MAX_REGISTERS
-from adapters.modbus.sources import NUMBERS, Source, parse_source
+from adapters.modbus.sources import MAX_BITS, MAX_REGISTERS, NUMBERS, Source, parse_source
 from bridge.plugin import SERIAL_NUMBER, DataType, InvalidValue, Parameter, Section
 
 TCP_SCHEME = "modbus-tcp"

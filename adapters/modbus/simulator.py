@@ -9,7 +9,7 @@ from adapters.modbus import codec
 from adapters.modbus.blocks import Block
 from adapters.modbus.codec import ExceptionReply
 from adapters.modbus.parameters import TCP_SCHEME, Options
-from adapters.modbus.sources import ADDRESSES, TABLES, Source, Table
+from adapters.modbus.sources import ADDRESSES, MAX_BITS, MAX_REGISTERS, TABLES, Source, Table
 from bridge.plugin import (
     SERIAL_NUMBER,
     BadReply,
@@ -132,7 +132,7 @@ class ModbusSimulator(Simulator[Options]):
         return reply
 
     def _touched(self, table: Table, address: int, count: int) -> list[Source]:
-        if not 1 <= count <= (codec.MAX_BITS if table.holds_bits else codec.MAX_REGISTERS):
+        if not 1 <= count <= (MAX_BITS if table.holds_bits else MAX_REGISTERS):
             raise ExceptionReply(codec.ILLEGAL_VALUE)
         end = address + count
         sources = self._sources.values()

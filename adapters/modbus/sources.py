@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bridge.plugin import DataType, InvalidValue, Value
 
 ADDRESSES = 65536
+MAX_REGISTERS, MAX_BITS = 125, 2000  # in one request
 MAX_STRING_REGISTERS = 120
 
 
@@ -18,6 +19,10 @@ class Table(NamedTuple):
     read_function: int
     holds_bits: bool
     writable: bool
+
+    def data_size(self, count: int) -> int:
+        """The bytes that so many of its addresses take in a reply."""
+        return (count + 7) // 8 if self.holds_bits else 2 * count
 
 
 TABLES = {

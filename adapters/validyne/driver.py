@@ -5,19 +5,17 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from adapters.validyne import codec
-from adapters.validyne.parameters import LAST_ADDRESS, Options
+from adapters.validyne.parameters import Options
 from bridge.plugin import (
     SERIAL_NUMBER,
     Address,
     Driver,
-    Found,
     InvalidValue,
     Line,
     Quality,
     Reading,
     Readings,
     Request,
-    Scanner,
     Value,
     convert,
 )
@@ -91,13 +89,3 @@ class P56Driver(Driver[Options]):
         await self.line.exchange(
             Request(data, lambda frame: codec.assigned(frame, serial_number, address), timeout=2.0)
         )
-
-
-class P56Scanner(Scanner):
-    first_addresses = (1, 0, 2)
-    other_addresses = range(3, LAST_ADDRESS + 1)
-    framer = codec.REPLY_FRAMER
-
-    async def probe(self, line: Line, address: Address, scheme: str) -> list[Found]:
-        record = await ask(line, address, "C", codec.calibration)
-        return [Found("validyne-p56", address, f"Validyne {record.model}", record.serial_number)]

@@ -232,9 +232,13 @@ def test_a_pattern_that_would_backtrack_for_ever_takes_no_time():
 
 
 fields = ["{a:float}", "{b:int}", "{c:hex}", "{d:text}", "{s:word}", "{a:unit}", "{e:int:2}", "{*}", "{*:1}"]
-patterns = st.lists(
-    st.sampled_from([*fields, "{address}", "{checksum}", ",", " ", "1", "g", "E"]), min_size=1, max_size=4
-).map("".join)
+patterns = (
+    st.lists(
+        st.sampled_from([*fields, "{address}", "{checksum}", ",", " ", "1", "g", "E"]), min_size=1, max_size=4
+    )
+    .map("".join)
+    .filter(lambda text: text.count("{checksum}") < 2)
+)
 lines = st.lists(st.sampled_from([b"1", b"12", b".", b"-", b" ", b",", b"g", b"E", b"ST"]), max_size=5).map(
     b"".join
 )

@@ -1,16 +1,17 @@
 """The literal frames are the examples of the Modbus application protocol 1.1b3, section 6."""
 
 import math
+import struct
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from adapters.modbus import ADAPTER, codec
-from adapters.modbus.blocks import Block, plan
+from adapters.modbus.blocks import Block, plan, shortest_float32s
 from adapters.modbus.parameters import Options
 from adapters.modbus.sources import NUMBERS, ORDERS, TABLES, parse_source
-from bridge.plugin import BadReply, BridgeError, InvalidValue, Quality, Setup, bad
+from bridge.plugin import BadReply, BridgeError, InvalidValue, Quality, Setup, bad, shortest_float32
 
 h = bytes.fromhex
 
@@ -257,3 +258,13 @@ def test_the_simulator_sets_the_top_bit_of_a_signed_status_word():
     for on, word in ((True, "8001"), (False, "0001")):
         simulator.set_bit(name, 15, on)
         assert simulator.respond(h("01 04 0000 0001 31CA"))[3:5] == h(word)
+
+
+@given(st.lists(st.floats(width=32).filter(lambda each: not 3.4e38 <= abs(each) < math.inf)))
+def test_a_block_of_floats_is_shortened_as_each_would_be_alone(values):
+    assert repr(shortest_float32s(values)) == repr([shortest_float32(each) for each in values])
+
+
+def test_the_largest_float32_is_the_number_that_manuals_give_for_no_reading():
+    data = bytes.fromhex("7f7fffff")
+    assert shortest_float32s(struct.unpack(">f", data)) == [3.4028235e38]
