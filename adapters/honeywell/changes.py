@@ -1,6 +1,7 @@
 """Writes and actions: all that changes a unit."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from adapters.honeywell import codec
 from adapters.honeywell.gauge import Gauge
@@ -30,6 +31,9 @@ class Changes:
         setting.form.encode(value)  # refuses bad text before any byte is sent
         if setting.code == "N":
             await self._drive_output(setting, float(value))
+            return
+        # W=0 ends a set point, but would widen a window to 100 %.
+        if setting.name == "analog.set_point" and not value and await self.station.setting("W") != ("S",):
             return
         shapes_a_stream = setting.code in _SHAPE_A_STREAM
         before = await self.station.setting(setting.code) if setting.sends or shapes_a_stream else ("",) * 4
@@ -72,7 +76,13 @@ class Changes:
     async def set_group(self, group: int, sub_address: int) -> None:
         if sub_address:
             await self._need_multidrop("a sub-address")
-        await self.station.change(f"ID={group}{sub_address:02d}" if sub_address else f"ID={group}")
+        command = f"ID={group}{sub_address:02d}" if sub_address else f"ID={group}"
+        # 5.10, ID: a ring may pass this on even when it is accepted, so only the setting itself tells.
+        with suppress(Refused):
+            await self.station.change(command)
+        found_group, found_sub_address = map(int, await self.station.setting("ID"))
+        if found_group != group or sub_address not in (0, found_sub_address):
+            raise Refused(f"the unit rejected the command {command}")
 
     async def set_headers(self, headers: int) -> None:
         station, alternate = self.station, bool(headers)

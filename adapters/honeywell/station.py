@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,6 +20,7 @@ from bridge.plugin import (
     More,
     NoReply,
     PortDown,
+    Quality,
     Refused,
     Request,
     Unsupported,
@@ -28,7 +29,8 @@ from bridge.plugin import (
 T = TypeVar("T")
 
 EEPROM_TIME = 0.25  # CK takes about 180 ms; a write is given as long
-CHECK_ATTEMPTS = 3  # before a unit that answers all else is taken to lack CK
+ATTEMPTS = 3  # before a unit that answers RS is taken to lack an inquiry that it has never answered
+RETRY_PAUSE, IGNORED_PAUSE = 10.0, 300.0  # before an unanswered inquiry is sent again, and such a one
 MAX_GATHERED = 256
 
 
@@ -61,13 +63,17 @@ class Station:
         self._doubts = 0
         self._line_echoes = True
         self._lacks: dict[str, bool] = {}  # rejected inquiries, and whether each came back round a ring
+        self._answered: set[str] = set()
+        self._failures: Counter[str] = Counter()  # of inquiries that have never been answered
+        self._ignored_until: dict[str, float] = {}
         self._eeprom_errors = 0
         self._checks_owed = 0
 
     def forget(self) -> None:
-        self._lacks.clear()
+        for known in (self._lacks, self._answered, self._failures, self._ignored_until):
+            known.clear()
         # Whoever read RS before us may have cleared a checksum error, and only CK still shows it.
-        self._checks_owed = CHECK_ATTEMPTS
+        self._checks_owed = ATTEMPTS
         self.doubt()
 
     def doubt(self) -> None:
@@ -150,21 +156,38 @@ class Station:
     async def inquire(self, code: str, parse: Callable[[Reply], T]) -> T:
         """As `ask`, for a command that this unit may lack. If only that fails, the unit stays online."""
         command = codec.inquiry(code)
+        if (left := self._ignored_until.get(code, 0.0) - time.monotonic()) > 0:
+            raise Refused(f"the unit does not answer {command}", Quality.NO_COMMUNICATION, left)
         # On a line that does not echo everything, a returned command need not be waited for.
-        ends_on_echo = not self._line_echoes
+        ends_on_echo, returned_before = not self._line_echoes, False
         while code not in self._lacks:
             self._echoes.clear()
             try:
-                return await self.ask(code, parse, ends_on_echo=ends_on_echo)
+                answer = await self.ask(code, parse, ends_on_echo=ends_on_echo)
             except _Returned:
-                ends_on_echo = False
-                if await self._ask_status(own=status.COMMAND_ERROR) & status.COMMAND_ERROR:
-                    self._lacks[code] = self._returned(self.request(command))
+                flagged = await self._ask_status(own=status.COMMAND_ERROR) & status.COMMAND_ERROR
+                ends_on_echo = self._returned(self.request(command))
+                if flagged or (ends_on_echo and returned_before):
+                    self._lacks[code] = ends_on_echo
+                returned_before = True
             except (NoReply, BadReply) as error:
                 if not await self._was_rejected(self.request(command)):
-                    raise Refused(f"no usable reply to {command}: {error}", error.quality, 10.0) from error
+                    pause = self._pause_after(code, error)
+                    raise Refused(f"no usable reply to {command}: {error}", error.quality, pause) from error
                 self._lacks[code] = self._returned(self.request(command))
+            else:
+                self._answered.add(code)
+                return answer
         raise Unsupported(f"the unit rejected the command {command}")
+
+    def _pause_after(self, code: str, error: NoReply | BadReply) -> float:
+        """Each silence costs a timeout and a new check of the scale, which may ask the same again."""
+        if isinstance(error, NoReply) and code not in self._answered:
+            self._failures[code] += 1
+            if self._failures[code] >= ATTEMPTS:
+                self._ignored_until[code] = time.monotonic() + IGNORED_PAUSE
+                return IGNORED_PAUSE
+        return RETRY_PAUSE
 
     async def setting(self, code: str) -> Places:
         return await self.inquire(code, lambda reply: places(code, reply.text))

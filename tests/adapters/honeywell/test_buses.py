@@ -23,11 +23,6 @@ def all_right(bench):
     )
 
 
-@pytest.fixture(autouse=True)
-def quick_eeprom_check(monkeypatch):
-    monkeypatch.setattr("adapters.honeywell.simulator.CHECK_TIME", 0)
-
-
 @pytest.mark.parametrize("bus", ["ring", "multidrop"])
 async def test_89_units_are_all_good(tmp_path, bus):
     async with Bench(site(*[f"bus: {bus}"] * 89, poll="5s"), tmp_path, prepare=distinct_pressures) as bench:

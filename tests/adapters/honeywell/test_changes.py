@@ -166,6 +166,22 @@ async def test_groups_and_synchronization():
             await wired.driver.call("synchronize", {})
 
 
+async def test_a_group_is_judged_by_what_is_read_back():
+    async with Wired() as wired:
+        wired.answer_once(b"*01WE\r*01ID=95\r", b"*01ID=95\r")  # accepted, and passed on
+        await wired.driver.call("set_group", {"group": 95, "sub_address": 0})
+        wired.answer_once(b"*01ID\r", b"#01ID=95\r")
+        with pytest.raises(Refused, match="rejected the command ID=96"):
+            await wired.driver.call("set_group", {"group": 96, "sub_address": 0})
+
+
+async def test_switching_off_a_set_point_that_is_off_keeps_the_window():
+    async with Wired(model="ppt") as wired:
+        await wired.put("analog.window_width", 40)
+        await wired.put("analog.set_point", False)
+        assert (await wired.get("analog.window_width")).value == 40
+
+
 def unaddressed(count, **options):
     units = [simulator(0, f"{3175 + each}", **options) for each in range(count)]
     return Wired(simulator(80, **options), units, bus="auto"), units

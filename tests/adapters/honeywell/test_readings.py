@@ -1,6 +1,8 @@
 """Polled pressure, temperature and status: every format, and no wrong value that looks good."""
 
 import itertools
+import time
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -300,3 +302,40 @@ async def test_a_command_that_the_unit_lacks_is_named(bus):
             await wired.get("tare.enabled")
         assert in_psi(await wired.get("pressure")) == 14.5
         assert await wired.flags() == set()
+
+
+@pytest.mark.parametrize("model", ["hpb", "ppt"])
+async def test_inquiries_that_meet_only_silence_do_not_slow_every_poll(model, monkeypatch):
+    async with Wired(model=model) as wired:
+        wired.spoil = lambda request, reply: b"" if request[3:] in (b"OP\r", b"DA\r") else reply
+        for _ in range(4):
+            assert await wired.psi() == 14.5
+        wired.sent.clear()
+        assert await wired.psi() == 14.5
+        assert wired.sent == [b"*01P1\r"]
+
+        wired.spoil = lambda request, reply: reply
+        later = time.monotonic() + 301
+        monkeypatch.setattr("adapters.honeywell.station.time", SimpleNamespace(monotonic=lambda: later))
+        assert (await wired.get("output.form")).value == 0
+
+
+async def test_an_inquiry_that_was_once_answered_is_not_given_up():
+    async with Wired() as wired:
+        await wired.get("slope")
+        wired.spoil = lambda request, reply: b"" if request == b"*01X=\r" else reply
+        for _ in range(3):
+            with pytest.raises(Refused, match="no usable reply to X="):
+                await wired.get("slope")
+        wired.spoil = lambda request, reply: reply
+        assert (await wired.get("slope")).value == 0
+
+
+async def test_an_inquiry_that_returns_without_a_command_error_costs_no_timeout():
+    async with Wired() as wired:
+        wired.answer_once(b"*01X=\r", b"*01X=\r")
+        assert (await wired.get("slope")).value == 0
+        wired.spoil = lambda request, reply: request if request == b"*01X=\r" else reply
+        with pytest.raises(Unsupported, match="rejected the command X="):
+            await wired.get("slope")
+        assert wired.line.unanswered == 0
