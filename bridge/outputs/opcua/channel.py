@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import struct
 import time
 from collections.abc import Sequence
@@ -47,6 +48,8 @@ class Channel:
         self.used_at = time.monotonic()  # when it last had an activated session
         self.slow_requests = 0
         self._greeted = False
+        self._newest_token_ends = 0.0
+        self._replaced_token_ends = math.inf  # from a renewal until the new token is taken up
         self._limits = TransportLimits(
             limits.CHUNK_SIZE, limits.CHUNK_SIZE, self._most_chunks, limits.MESSAGE_SIZE_WITHOUT_SESSION
         )
@@ -148,12 +151,24 @@ class Channel:
             self.sent_chain = header.SenderCertificate or b""
         if len(asked.ClientNonce or b"") < self.policy.secure_channel_nonce_length:
             raise Fault(Codes.BadNonceInvalid, "its nonce is too short")
-        asked.RequestedLifetime = int(clamped(asked.RequestedLifetime or float("inf"), _TOKEN_LIFETIME_MS))
+        asked.RequestedLifetime = int(clamped(asked.RequestedLifetime or math.inf, _TOKEN_LIFETIME_MS))
+        self._take_up_new_token()  # or an idle client would get the same token id from two renewals
+        if self._secure.is_open():
+            self._replaced_token_ends = self._newest_token_ends
+        self._newest_token_ends = time.monotonic() + asked.RequestedLifetime / 1000
         response = ua.OpenSecureChannelResponse(Parameters=self._secure.open(asked, self))
         response.ResponseHeader.RequestHandle = request.RequestHeader.RequestHandle
         self.send(message.request_id(), struct_to_binary(response), _Kind.SecureOpen)
 
+    def _take_up_new_token(self) -> None:
+        self._replaced_token_ends = math.inf
+        if self._secure.next_security_token.TokenId:
+            self._secure.revolve_tokens()
+
     def send(self, request_id: int, body: bytes, kind: Any = _Kind.SecureMessage) -> None:
+        # Part 4, 5.5.2.1: the old token serves until the client uses the new one, or until it expires.
+        if kind == _Kind.SecureMessage and time.monotonic() > self._replaced_token_ends:
+            self._take_up_new_token()
         if self.is_open:
             self._writer.write(self._secure.message_to_binary(body, kind, request_id))
 

@@ -34,8 +34,8 @@ def _range(tag: Tag) -> ua.Variant | None:
     return ua.Variant(ua.Range(*tag.range)) if tag.range else None
 
 
-def _value_as_text(tag: Tag) -> ua.Variant:
-    return ua.Variant(ua.LocalizedText(tag.text or ""))
+def _value_as_text(tag: Tag) -> ua.Variant | None:
+    return None if tag.value is None else ua.Variant(ua.LocalizedText(tag.text or ""))
 
 
 def _enum_values(names: Mapping[int, str]) -> ua.Variant:
@@ -156,7 +156,8 @@ class DeviceNodes:
             self._add_property(node, "EURange", Ids.Range, lambda: _range(tag)).hidden_while_unknown = True
         if spec.names:
             self._add_property(node, "EnumValues", Ids.EnumValueType, lambda: _enum_values(spec.names))
-            self._add_property(node, "ValueAsText", Ids.LocalizedText, lambda: _value_as_text(tag))
+            text = self._add_property(node, "ValueAsText", Ids.LocalizedText, lambda: _value_as_text(tag))
+            text.restates_value = True
 
     def _add_method(self, name: str, spec: ActionSpec) -> None:
         action = spec.action

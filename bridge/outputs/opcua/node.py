@@ -57,11 +57,14 @@ class Node:
     node_class: ua.NodeClass
     name: ua.QualifiedName
     attributes: Any
-    references: list[Reference] = field(default_factory=list)
+    references: list[Reference] = field(default_factory=list, repr=False)  # they lead to every other node
     tag: Tag | None = None  # the tag that it shows, or that it is a property of
     # Gives a value that is neither fixed nor a tag's; None while it is not known.
     compute: Callable[[], ua.Variant | None] | None = None
     hidden_while_unknown: bool = False
+    restates_value: bool = (
+        False  # it is its tag's value in another form, so it has the tag's quality and time
+    )
     action: ActionSpec | None = None
 
     @property
@@ -84,13 +87,18 @@ class Node:
     def read(self, attribute: int, operator: bool) -> Reading:
         if attribute != Attribute.Value:
             return Reading(self._describe(attribute, operator), Codes.Good, time.time())
+        if self.compute and self.restates_value and (tag := self.tag):
+            return Reading(self.compute() or ua.Variant(), tag.quality.opcua_status, tag.timestamp)
         if self.compute:
             value = self.compute()
             status = Codes.BadWaitingForInitialData if value is None else Codes.Good
             return Reading(value or ua.Variant(), status, time.time())
         if tag := self.tag:
             return Reading(variant(tag.value, tag.spec.type), tag.quality.opcua_status, tag.timestamp)
-        return Reading(ua.Variant(self._stored("Value")), Codes.Good, time.time())
+        value = ua.Variant(self._stored("Value"))
+        # An optional part of the Server object that we lack, such as a diagnostic counter.
+        lacking = value.Value is None and ua.ObjectIdNames.get(self.id.Identifier, "").startswith("Server_")
+        return Reading(value, Codes.BadNotReadable if lacking else Codes.Good, time.time())
 
     def _describe(self, attribute: int, operator: bool) -> ua.Variant:
         match attribute:

@@ -16,9 +16,16 @@ PRODUCT = "tagbridge"
 PRODUCT_URI = "urn:tagbridge"
 NAMESPACE_URI = "urn:tagbridge:tags"
 _Type = ua.VariantType
+_BYTES_PER_OPERATION = 256  # ample for a long node id and a filter
+_HISTORY_LACKS = (
+    "AccessHistoryEvents InsertData ReplaceData UpdateData DeleteRaw DeleteAtTime "
+    "InsertEvent ReplaceEvent UpdateEvent DeleteEvent InsertAnnotation"
+)
 
 
 def _numbers(settings: OpcuaSettings) -> dict[str, int]:
+    # Clients fill a request up to the count that we state, so that many must fit in a message.
+    fitting = settings.max_message_size // _BYTES_PER_OPERATION
     return {
         "MaxSessions": settings.max_sessions,
         "MaxSubscriptions": settings.max_subscriptions,
@@ -31,19 +38,28 @@ def _numbers(settings: OpcuaSettings) -> dict[str, int]:
         "MaxArrayLength": settings.max_message_size,
         "MaxStringLength": settings.max_message_size,
         "MaxByteStringLength": settings.max_message_size,
-        "OperationLimits_MaxNodesPerRead": limits.READS,
-        "OperationLimits_MaxNodesPerWrite": limits.WRITES,
-        "OperationLimits_MaxNodesPerMethodCall": limits.CALLS,
-        "OperationLimits_MaxNodesPerBrowse": limits.BROWSES,
-        "OperationLimits_MaxNodesPerRegisterNodes": limits.READS,
-        "OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds": limits.BROWSES,
-        "OperationLimits_MaxNodesPerHistoryReadData": limits.HISTORY_READS,
-        "OperationLimits_MaxMonitoredItemsPerCall": limits.ITEMS_PER_CALL,
+        "OperationLimits_MaxNodesPerRead": min(limits.READS, fitting),
+        "OperationLimits_MaxNodesPerWrite": min(limits.WRITES, fitting),
+        "OperationLimits_MaxNodesPerMethodCall": min(limits.CALLS, fitting),
+        "OperationLimits_MaxNodesPerBrowse": min(limits.BROWSES, fitting),
+        "OperationLimits_MaxNodesPerRegisterNodes": min(limits.READS, fitting),
+        "OperationLimits_MaxNodesPerTranslateBrowsePathsToNodeIds": min(limits.BROWSES, fitting),
+        "OperationLimits_MaxNodesPerHistoryReadData": min(limits.HISTORY_READS, fitting),
+        "OperationLimits_MaxMonitoredItemsPerCall": min(limits.ITEMS_PER_CALL, fitting),
         # Services that we lack. Clients read these all the same, and expect numbers.
         "OperationLimits_MaxNodesPerHistoryReadEvents": 0,
         "OperationLimits_MaxNodesPerHistoryUpdateData": 0,
         "OperationLimits_MaxNodesPerHistoryUpdateEvents": 0,
         "OperationLimits_MaxNodesPerNodeManagement": 0,
+    }
+
+
+def _history_capabilities(settings: OpcuaSettings) -> dict[str, object]:
+    return {f"{name}Capability": False for name in _HISTORY_LACKS.split()} | {
+        "AccessHistoryDataCapability": settings.history > 0,
+        "ServerTimestampSupported": True,
+        "MaxReturnDataValues": ua.Variant(limits.HISTORY_VALUES, _Type.UInt32),
+        "MaxReturnEventValues": ua.Variant(0, _Type.UInt32),
     }
 
 
@@ -66,6 +82,7 @@ def server_values(settings: OpcuaSettings, application_uri: str) -> dict[int, Ca
         "ServerCapabilities_ServerProfileArray": ua.Variant([], _Type.String),
         "ServerCapabilities_LocaleIdArray": ["en"],
         "ServerCapabilities_SoftwareCertificates": ua.Variant([], _Type.ExtensionObject),
+        "ServerCapabilities_ConformanceUnits": ua.Variant([], _Type.QualifiedName),
         "ServerCapabilities_MinSupportedSampleRate": 0.0,
     }
     for name in (
@@ -87,7 +104,11 @@ def server_values(settings: OpcuaSettings, application_uri: str) -> dict[int, Ca
             ua.ServerStatusDataType(started, moment(time.time()), ua.ServerState.Running, build)
         )
 
-    return {getattr(Ids, f"Server_{name}"): _always(value) for name, value in fixed.items()} | {
+    named = {f"Server_{name}": value for name, value in fixed.items()}
+    named |= {
+        f"HistoryServerCapabilities_{name}": each for name, each in _history_capabilities(settings).items()
+    }
+    return {getattr(Ids, name): _always(value) for name, value in named.items()} | {
         Ids.Server_ServerStatus: status,
         Ids.Server_ServerStatus_CurrentTime: lambda: ua.Variant(moment(time.time())),
     }

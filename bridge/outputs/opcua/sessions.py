@@ -113,6 +113,8 @@ class Sessions:
         session.heard_at = channel.used_at = time.monotonic()
         channel.allow_large_requests()
         self._subscribing.resample(session)
+        if moves:
+            self._subscribing.make_up_for_losses(session)
         log.debug("OPC UA: %s (%s) has a session", session.who, session.client)
         return ua.ActivateSessionResponse(Parameters=ua.ActivateSessionResult(session.nonce))
 

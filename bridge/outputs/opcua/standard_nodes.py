@@ -17,6 +17,7 @@ _SERVED_CHILDREN = {
     "ServerDiagnostics VendorServerInfo ServerRedundancy",
     Ids.Server_ServerRedundancy: "RedundancySupport",
     Ids.Server_ServerDiagnostics: "EnabledFlag",
+    Ids.Server_ServerCapabilities_RoleSet: "",
 }
 # asyncua calls every reference type and variable type abstract. These are the ones that are.
 _ABSTRACT = (

@@ -114,8 +114,7 @@ class Subscribing:
         def take_over(number: int) -> ua.TransferResult:
             subscription = self._take_over(session, number)
             if request.Parameters.SendInitialValues:
-                for item in subscription.items.values():
-                    self._feed.sample(item, afresh=not item.queue)
+                self._repeat_values(subscription)
             return ua.TransferResult(AvailableSequenceNumbers=list(subscription.unacknowledged))
 
         numbers = operations(request.Parameters.SubscriptionIds, limits.SUBSCRIPTIONS_PER_SESSION)
@@ -164,6 +163,16 @@ class Subscribing:
             for item in subscription.items.values():
                 if item.attribute != Attribute.Value:
                     self._feed.sample(item)
+
+    def make_up_for_losses(self, session: Session) -> None:
+        """What went into a dead connection may have been a change to Bad, and not every client asks again."""
+        for subscription in session.subscriptions.values():
+            if subscription.unacknowledged:
+                self._repeat_values(subscription)
+
+    def _repeat_values(self, subscription: Subscription) -> None:
+        for item in subscription.items.values():
+            self._feed.sample(item, afresh=not item.queue)
 
     def create_items(
         self, session: Session, request: ua.CreateMonitoredItemsRequest

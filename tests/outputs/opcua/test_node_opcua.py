@@ -37,6 +37,9 @@ async def test_every_attribute_of_every_node_reads_before_the_first_poll(rig, tm
                 "Value",
                 "BadWaitingForInitialData",
             )
+    values = {name: each["Value"] for name, each in nodes.items() if "Value" in each}
+    assert values["ns=0;i=11193"] == ["Good", "Boolean"]  # AccessHistoryDataCapability
+    assert [name for name, value in values.items() if value == ["Good", "Null"]] == []
     assert found["notified"] == {
         "ns=2;s=dp.pressure": ["BadWaitingForInitialData", None],
         "ns=2;s=dp.online": ["Good", False],

@@ -108,6 +108,12 @@ async def test_named_values(rig, client):
     assert await mode.read_value() == 5
 
 
+async def test_a_diagnostic_counter_that_is_not_kept_is_not_good(client):
+    counter = ua.ObjectIds.Server_ServerDiagnostics_ServerDiagnosticsSummary_CurrentSessionCount
+    with pytest.raises(ua.uaerrors.BadNotReadable):
+        await client.get_node(counter).read_value()
+
+
 async def test_an_action_may_share_its_name_with_a_group_of_tags(tmp_path):
     async with Rig(tmp_path, device(tags=[TagSpec("zero.offset", FLOAT)])) as rig:
         client = await rig.connect()

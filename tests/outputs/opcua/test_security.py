@@ -17,6 +17,7 @@ from pydantic import ValidationError
 
 from bridge.config.outputs.opcua import OpcuaSettings
 from bridge.model.errors import StartError
+from bridge.model.quality import Quality
 from bridge.outputs.opcua import trust
 from bridge.outputs.opcua.identity import load_identity
 from bridge.outputs.opcua.trust import Standing, TrustStore, Verdict
@@ -51,6 +52,36 @@ async def test_each_policy_carries_a_login_and_a_renewal(strict, policy, mode):
         await client.open_secure_channel(renew=True)
         await client.get_node("ns=2;s=dp.config.damping").write_value(1.0)
     assert [each[3].refusal for each in strict.hub.attempts] == [None, None]
+
+
+async def test_an_idle_client_gets_a_new_token_from_each_renewal(strict):
+    client = await strict.connect(by=strict.trusted())
+    connection, tokens = client.uaclient.protocol._connection, set()
+    for _ in range(3):
+        await client.open_secure_channel(renew=True)
+        client.uaclient.revolve_security_token()
+        tokens.add(connection.security_token.TokenId)
+    assert len(tokens) == 3
+    assert await can_read(client)
+
+
+async def test_an_expired_token_is_not_used_for_a_client_that_only_waits(strict):
+    client = await strict.connect(by=strict.trusted())
+    watch = await Watch.of(client, "dp.pressure")
+    await watch.values()
+    await ask(client, "ModifySubscription", SubscriptionId=watch.id, RequestedPublishingInterval=3_600_000)
+    [session] = strict.output._sessions.by_token.values()
+    session.subscriptions[watch.id].due_since = None
+    waiting = asyncio.create_task(watch.values())
+    await until(lambda: session.is_listening)
+    session.channel._newest_token_ends = 0.0
+    await client.open_secure_channel(renew=True)
+    connection = client.uaclient.protocol._connection
+    renewed = connection.next_security_token.TokenId
+    strict.set({"pressure": 1.0})
+    session.subscriptions[watch.id].fall_due()
+    assert await waiting == [(1, 0)]
+    assert connection.security_token.TokenId == renewed
 
 
 async def test_an_unencrypted_client_that_ignores_the_endpoint_list_gets_no_session(strict):
@@ -235,6 +266,17 @@ async def test_a_session_follows_its_own_client_to_a_new_connection(strict):
         await second.activate_session()
     await second.activate_session("olga", PASSWORD)
     assert await watch.values() == [(5, 0)]
+
+
+async def test_a_change_to_bad_that_was_lost_with_the_connection_is_sent_again(strict):
+    scada = strict.trusted()
+    first = await strict.connect(by=scada)
+    watch = await Watch.of(first, "dp.pressure")
+    strict.set({"pressure": None}, quality=Quality.SENSOR_FAILURE)
+    await watch.values()  # sent, and never acknowledged
+    watch.client = naming_the_session_of(first, await strict.channel(by=scada))
+    await watch.client.activate_session()
+    assert await watch.values() == [(None, ua.StatusCodes.BadSensorFailure)]
 
 
 async def test_a_subscription_belongs_to_its_session_and_moves_only_to_the_same_user(rig):

@@ -9,7 +9,7 @@ from asyncua import ua
 from bridge.model.quality import Quality
 from bridge.model.units import unit
 from bridge.outputs.opcua import limits
-from tests.outputs.opcua.rig import BOTH, TAGS, Watch, ask, device
+from tests.outputs.opcua.rig import BOTH, TAGS, Rig, Watch, ask, device
 from tests.support.waiting import until
 
 Codes = ua.StatusCodes
@@ -113,6 +113,29 @@ async def test_a_new_unit_passes_the_deadband_and_is_flagged(rig, client):
     found = await watch.values()
     assert found[:3] == [WAITING, (100, 0), (14.5, SEMANTICS_CHANGED)]
     assert [value and value.DisplayName.Text for value, _ in found[3:]] == [None, "kPa", "psi"]
+
+
+async def test_the_name_of_a_value_has_the_quality_of_the_value(rig, client):
+    watch = await Watch.of(client, "dp.config.mode.ValueAsText")
+    for quality in (Quality.GOOD, Quality.STALE, Quality.NO_COMMUNICATION):
+        rig.set({"config.mode": 5}, quality=quality)
+    fast = ua.LocalizedText("fast")
+    assert await watch.values() == [
+        WAITING,
+        (fast, 0),
+        (fast, Codes.UncertainLastUsableValue),
+        (None, Codes.BadNoCommunication),
+    ]
+
+
+async def test_as_many_items_as_the_server_states_fit_in_one_request(tmp_path):
+    name = "a_long_name." * 8 + "end"
+    async with Rig(tmp_path, device(tags=[replace(TAGS[0], name=name)]), max_message_size="128KiB") as rig:
+        client = await rig.connect()
+        limit = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall
+        most = await client.get_node(limit).read_value()
+        await Watch.of(client, *[f"dp.{name}"] * most, where=deadband("Absolute", 1))
+        assert rig.figures["monitored_items"] == most == 512
 
 
 async def test_messages_are_cut_numbered_and_kept_until_acknowledged(rig, client):
