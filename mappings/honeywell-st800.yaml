@@ -477,6 +477,8 @@ rules:
      tags: [pressure, temperature, static_pressure, loop_current, percent_of_range]}
   - {while: status.sensor_comm_timeout, quality: device_failure,
      tags: [pressure, temperature, static_pressure, loop_current, percent_of_range]}
+  - {while: status.pv_out_of_range, quality: out_of_range, tags: [pressure, percent_of_range]}
+  - {while: status.sensor_pv_out_of_range, quality: out_of_range, tags: [pressure, percent_of_range]}
   - {while: status.pv_bad, quality: sensor_failure, tags: [pressure, percent_of_range]}
   - {while: status.sv_bad, quality: sensor_failure, tags: [temperature]}
   - {while: status.tv_bad, quality: sensor_failure, tags: [static_pressure]}

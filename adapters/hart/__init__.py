@@ -1,23 +1,26 @@
-"""HART 5 to 7 devices, over a modem or HART-IP."""
+"""HART 5 to 7 devices, over a modem or HART-IP. What only talks to one is imported when it is used."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
-from adapters.hart import addresses, codec, ip_client, ip_codec, parameters
-from adapters.hart.driver import HartDriver
-from adapters.hart.master import IP_SCHEMES
+from adapters.hart import addresses, codec, ip_codec, parameters
 from adapters.hart.parameters import IDENTITY, PERCENT, VARIABLES, Options
-from adapters.hart.scanner import HartScanner
 from bridge.plugin import (
     Action,
     Adapter,
     Address,
     Cable,
+    Driver,
     Framer,
     Line,
     LineSettings,
+    Link,
     Parameter,
+    Receiver,
     Reporter,
+    Scanner,
     Scheme,
     Served,
     Setup,
@@ -32,6 +35,18 @@ TYPICAL_REPLY_DELAY = 0.067
 # All but the data of a request and its reply, and the pause that is left for another master.
 OVERHEAD_BYTES = 14 + 18 + 8
 LARGEST_DEVICE_ID = 0xFFFFFF
+
+
+async def _connect_tcp(host: str, port: int, options: Any, receiver: Receiver) -> Link:
+    from adapters.hart.ip_client import connect_tcp
+
+    return await connect_tcp(host, port, options, receiver)
+
+
+async def _connect_udp(host: str, port: int, options: Any, receiver: Receiver) -> Link:
+    from adapters.hart.ip_client import connect_udp
+
+    return await connect_udp(host, port, options, receiver)
 
 
 async def _serve_tcp(host: str, port: int, cable: Cable) -> Served:
@@ -51,24 +66,29 @@ class HartAdapter(Adapter[Options]):
     settings = MODEM
     addresses = addresses.POLL_ADDRESSES
     default_address = 0
-    scanner = HartScanner()
 
     def __init__(self) -> None:
         self.schemes = {
-            "hart-ip": Scheme(ip_codec.PORT, ip_client.connect_tcp, _serve_tcp, GATEWAY),
-            "hart-ip+udp": Scheme(ip_codec.PORT, ip_client.connect_udp, _serve_udp, GATEWAY),
+            "hart-ip": Scheme(ip_codec.PORT, _connect_tcp, _serve_tcp, GATEWAY),
+            "hart-ip+udp": Scheme(ip_codec.PORT, _connect_udp, _serve_udp, GATEWAY),
         }
         # The ST 800's are hidden whatever the mapping, since a trace also shows another master's frames.
         self._secret_commands = {176, 178, 210, 211}
 
+    @cached_property
+    def scanner(self) -> Scanner | None:  # type: ignore[override]  # it can be set, as the base's can
+        from adapters.hart.scanner import HartScanner
+
+        return HartScanner()
+
     def parameters(self, options: Options) -> Iterable[Parameter]:
-        return parameters.parameters(options)
+        return options.offered_parameters
 
     def other_parameter(self, options: Options, source: str) -> Parameter | None:
         return parameters.device_variable(source)
 
     def actions(self, options: Options) -> Iterable[Action]:
-        return parameters.actions(options)
+        return options.offered_actions
 
     def address(self, text: str | None, options: Options) -> Address:
         return self.default_address if text is None else addresses.canonical(text)
@@ -76,7 +96,9 @@ class HartAdapter(Adapter[Options]):
     def framer(self, setup: Setup[Options]) -> Framer:
         return codec.take_frame
 
-    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> HartDriver:
+    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
+        from adapters.hart.driver import HartDriver
+
         self._secret_commands |= setup.options.secret_commands
         return HartDriver(setup, line, reporter)
 
@@ -102,7 +124,7 @@ class HartAdapter(Adapter[Options]):
             )
 
     def read_time(self, setup: Setup[Options], group: str, wanted: frozenset[str]) -> float:
-        if setup.scheme in IP_SCHEMES:
+        if setup.scheme in ip_codec.SCHEMES:
             return 0.005
         if declared := setup.options.groups.get(group):
             layout = declared.command.fields.values()

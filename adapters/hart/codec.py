@@ -253,5 +253,6 @@ def device_count(data: bytes) -> int:
 
 
 def sub_device_address(data: bytes) -> bytes:
+    """From command 84: index (2 bytes), card, channel, manufacturer (2), expanded type (2), id (3)."""
     _need(data, 11, 84)
     return bare_address(data[6:11])

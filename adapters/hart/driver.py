@@ -56,7 +56,7 @@ class HartDriver(Driver[Options]):
         self._search = search_for(setup.address)
         self._connected = False
         self._identity_is_new = False  # `connect` has just read it
-        self._changed_flag = False
+        self._changed_flag = self._cold_flag = False
         self._change_counter: int | None = None
         self._units: dict[str, Unit | None] = {}  # of each parameter's last reading, which writes come in
         self._master.on_status = self._watch
@@ -87,6 +87,7 @@ class HartDriver(Driver[Options]):
             self._measurements.note_cold_start()
         self._change_counter = identity.change_counter
         self._changed_flag = bool(master.status & Status.CONFIGURATION_CHANGED)
+        self._cold_flag = bool(master.status & Status.COLD_START)
         self._identity_is_new = self._connected = True
 
     async def read(self, group: str, wanted: frozenset[str]) -> Readings:
@@ -151,6 +152,7 @@ class HartDriver(Driver[Options]):
         )
 
     async def _change(self, command: int, data: bytes, errors: dict[int, str] | None = None) -> bytes:
+        self._measurements.note_change()
         reply = await self._master.change(command, data, errors)
         # A device is followed to the address or tag that it was given, until the bridge restarts.
         search = self._search
@@ -179,6 +181,7 @@ class HartDriver(Driver[Options]):
         return found
 
     def _read_configuration_again(self) -> None:
+        self._measurements.note_change()
         self.reporter.refresh()
         self.reporter.refresh("output")
 
@@ -186,8 +189,10 @@ class HartDriver(Driver[Options]):
         if not self._connected:
             return
         changed = bool(status & Status.CONFIGURATION_CHANGED)
-        if status & Status.COLD_START:
+        cold = bool(status & Status.COLD_START)
+        if cold:
             self._measurements.note_cold_start()
+        if cold and not self._cold_flag:  # a flag that sticks must not keep the line busy
             self._read_configuration_again()
         elif changed and not self._changed_flag:
             if self._change_counter is None:
@@ -195,7 +200,7 @@ class HartDriver(Driver[Options]):
             else:
                 self.reporter.refresh(IDENTITY)
                 self._identity_is_new = False
-        self._changed_flag = changed
+        self._changed_flag, self._cold_flag = changed, cold
 
     async def _fetch(self, group: Group) -> tuple[int, dict[str, bytes]]:
         """The number under which the device answered the read, and the bytes of each field."""
@@ -226,6 +231,8 @@ class HartDriver(Driver[Options]):
                 found[parameter] = reading = self._reading(parameter, parts.get(name), unit_code, quality)
                 if isinstance(reading, Reading) and field.unit_of:
                     self._units[parameter] = reading.unit
+        if "transfer_function" in found:
+            self._measurements.note_transfer_function(found["transfer_function"])
         if group.command.rate == "status":
             self._measurements.note_status(found, self._master.status)
         low, high = found.get("lower_range"), found.get("upper_range")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bridge.plugin import BadReply
 
+SCHEMES = ("hart-ip", "hart-ip+udp")
 PORT = 5094
 VERSION = 1
 MAX_MESSAGE = 2048

@@ -2,21 +2,23 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from adapters.hart import codec, responses
+from adapters.hart import codec, ip_codec, responses
 from adapters.hart.addresses import Search
 from adapters.hart.arbitration import Arbiter
 from adapters.hart.codec import Frame, Identity, Kind, Status
-from bridge.plugin import BadReply, Line, NoReply, Quality, Refused, Request
+from bridge.plugin import BadReply, Line, NoReply, PortDown, Quality, Refused, Request
 
-IP_SCHEMES = ("hart-ip", "hart-ip+udp")
 BUSY_TRIES = 10
 BUSY_PAUSE = 0.1
 DELAYED_PAUSE = 0.25
 DELAYED_PATIENCE = 25.0  # seconds; a wireless device behind a gateway can take that long
+LAST_UNIVERSAL = 30  # a device may lack any command above it
+LONGEST_WAIT = 3600.0  # seconds, until a command that the device ignores is tried again
 
 
 class Master:
@@ -25,7 +27,7 @@ class Master:
         self.primary = primary
         self.status = Status(0)  # of the device's last reply
         self.on_status: Callable[[Status], None] = lambda status: None
-        self._over_ip = scheme in IP_SCHEMES  # the gateway keeps the loop's timing and adds preambles
+        self._over_ip = scheme in ip_codec.SCHEMES  # the gateway keeps the loop's timing and adds preambles
         self._arbiter: Arbiter = line.shared.setdefault(
             f"hart.arbiter.{primary}", Arbiter(primary, line.settings.byte_time)
         )
@@ -36,6 +38,8 @@ class Master:
         self._preambles = codec.MAX_PREAMBLES  # until the device has said how many it needs
         self._search = Search(bytes(1))
         self._refusals: dict[tuple[int, bytes], tuple[float, Refused]] = {}
+        self._answered: set[int] = set()  # the commands that the device has been heard to reply to
+        self._misses: Counter[int] = Counter()
         self._owed: Frame | None = None  # a request whose reply may yet come
 
     def overhear(self, raw: bytes) -> Frame:
@@ -58,10 +62,22 @@ class Master:
         if refusal and time.monotonic() < until:
             raise refusal.with_traceback(None)
         try:
-            return await self._transact(self._request(command, data), harmless=True, echo=echo)
+            return await self._ask(command, data, echo)
         except Refused as error:
             self._refusals[command, data] = time.monotonic() + error.retry_after, error
             raise
+
+    async def _ask(self, command: int, data: bytes, echo: bytes) -> Frame:
+        try:
+            return await self._transact(self._request(command, data), harmless=True, echo=echo)
+        except NoReply as error:
+            if command <= LAST_UNIVERSAL or command in self._answered or isinstance(error, PortDown):
+                raise
+        # Some devices ignore a command that they lack. Their identity tells that from a cut wire.
+        await self.identify(self._search)
+        wait = min(responses.RETRY_AFTER * 2 ** min(self._misses[command], 16), LONGEST_WAIT)
+        self._misses[command] += 1
+        raise Refused(f"the device answers, but not to command {command}", Quality.CONFIGURATION, wait)
 
     async def change(self, command: int, data: bytes, errors: dict[int, str] | None = None) -> Frame:
         return await self._transact(self._request(command, data), harmless=False, errors=errors)
@@ -72,23 +88,30 @@ class Master:
             key: entry for key, entry in self._refusals.items() if entry[1].quality is Quality.CONFIGURATION
         }
 
+    @property
+    def _poll_address(self) -> bytes | None:
+        return self._search.address if len(self._search.address) == 1 else None
+
     def _request(self, command: int, data: bytes) -> Frame:
         return Frame(Kind.REQUEST, self.address, command, data, self.primary)
 
     async def _transact(
         self, request: Frame, harmless: bool, echo: bytes = b"", errors: dict[int, str] | None = None
     ) -> Frame:
-        # None of the codes that ask for another try means that the command was carried out.
+        # From a device, none of the codes that ask for another try means that the command was carried out.
         await self._outwait_late_reply(request)
         deadline = time.monotonic() + DELAYED_PATIENCE
         damaged = busy = 0
         while True:
             reply = await self._exchange(request, harmless, echo)
             if reply.code & responses.COMMUNICATION_ERROR:
-                if (damaged := damaged + 1) > self.line.settings.retries:
+                # A gateway says the same when it was the reply that got lost.
+                may_be_done = self._over_ip and not harmless
+                if may_be_done or (damaged := damaged + 1) > self.line.settings.retries:
                     raise self._communication_error(reply)
                 continue
-            if reply.address == self.address or self.address == codec.BROADCAST:
+            self._answered.add(request.command)
+            if reply.address in (self.address, self._poll_address) or self.address == codec.BROADCAST:
                 self.status = Status(reply.status)
                 self.on_status(self.status)
             if not responses.is_error(reply.code):

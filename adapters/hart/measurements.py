@@ -37,6 +37,8 @@ CHANGE_HOLD_OFF = 2.0  # the least time between readings of command 48 while the
 UNIT_LIFETIME = 5.0  # a unit learned longer ago is asked for again before it is put on another value
 COMPARISON_PERIOD = 120.0  # of the percent of range with the loop current that stands in for it
 PERCENT_TOLERANCE = 0.05
+# In mA. Near either end, a square root or a low-flow cut-off gives the same as a straight line.
+TELLING_CURRENTS = (4.8, 19.2)
 _OFF_THE_SIGNAL = Status.MALFUNCTION | Status.CURRENT_FIXED | Status.CURRENT_SATURATED
 
 
@@ -62,6 +64,11 @@ def _percent_at(current: float) -> float:
     return round((current - 4) / 16 * 100, 4)
 
 
+def _is_signal(status: int, current: float) -> bool:
+    """Whether the loop current follows the process. Exactly 4 mA may be a parked or cut-off one."""
+    return not status & _OFF_THE_SIGNAL and current != 4 and 3.8 < current < 20.5
+
+
 class Measurements:
     """One connection's knowledge of what a device measures."""
 
@@ -81,6 +88,8 @@ class Measurements:
         self._parked = False  # the loop current is switched off, as on a multidrop loop
         self._follows = False  # the loop current has been seen to give the percent of range
         self._derived = False  # and the last poll took it from there
+        self._transfer_function: Value | Reading | None = None
+        self._percent_quality: Quality | None = None  # that of pv, when the percent last went out
         self._unit_codes: dict[str, int] = {}
         self._units_at: dict[str, float] = {}
         self._examined_at = self._changed_at = self._cold_until = -math.inf
@@ -88,6 +97,18 @@ class Measurements:
 
     def note_cold_start(self) -> None:
         self._cold_until = time.monotonic() + COLD_START_HOLD
+
+    def note_change(self) -> None:
+        """The configuration has changed, and with it perhaps what the loop current stands for."""
+        if self._follows:
+            self._reporter.refresh(PERCENT)
+        self._follows = self._derived = False
+
+    def note_transfer_function(self, code: Value | Reading) -> None:
+        """On HART 5, nothing else may tell of its change."""
+        if self._transfer_function not in (None, code):
+            self.note_change()
+        self._transfer_function = code
 
     def note_status(self, readings: Mapping[str, Value | Reading], status: int) -> None:
         """Take what a status group said into the quality of the next measurements."""
@@ -117,7 +138,10 @@ class Measurements:
         self._compared_at = time.monotonic()
         current, percent = codec.current_and_percent(reply.data)
         found = await self._examine(Status(reply.status), {})
-        self._follows = abs(_percent_at(current) - percent) <= PERCENT_TOLERANCE
+        if _is_signal(reply.status, current):
+            agrees = abs(_percent_at(current) - percent) <= PERCENT_TOLERANCE
+            telling = TELLING_CURRENTS[0] <= current <= TELLING_CURRENTS[1]
+            self._follows = agrees and (telling or self._follows)
         return found | self._percent_readings(reply, current, percent)
 
     async def read_device_variable(self, code: int) -> Reading:
@@ -299,21 +323,30 @@ class Measurements:
         freshness, condition = _freshness(reply), self._condition
         found: Found = {"device_status": self._shown_status()}
         found |= {name: self._variable(name, each, freshness) for name, each in variables.items()}
+        found |= self._percent_between(current, freshness)
         if current is None:
             return found
         found |= {name: bad(Quality.CONFIGURATION) for name in DYNAMIC if name not in variables}
         found["loop_current"] = number(current, worst(condition.of_loop_current(), freshness))
-        # Command 2 would nearly double a poll. While the current is a true signal it says the same, but
-        # exactly 4 mA may be a parked current that agreed by chance.
-        is_signal = not condition.status & _OFF_THE_SIGNAL and current != 4 and 3.8 < current < 20.5
-        self._derived = self._follows and is_signal
-        if self._derived:
-            quality = worst(condition.of_variable("pv"), freshness)
-            found["percent_of_range"] = number(_percent_at(current), quality)
         return found
+
+    def _percent_between(self, current: float | None, freshness: Quality) -> Found:
+        """Command 2 would nearly double a poll. While the current is a true signal, it says the same."""
+        quality = self._condition.of_variable("pv")
+        was, self._derived = self._percent_quality, False
+        if self._follows and current is not None and _is_signal(self._condition.status, current):
+            self._derived, self._percent_quality = True, quality
+            return {"percent_of_range": number(_percent_at(current), worst(quality, freshness))}
+        if was in (None, quality):
+            return {}
+        # The last percent must not go on looking better than the variable that it is worked out from.
+        self._percent_quality = quality
+        self._reporter.refresh(PERCENT)
+        return {"percent_of_range": bad(quality)} if quality.is_bad else {}
 
     def _percent_readings(self, reply: Frame, current: float, percent: float) -> Found:
         freshness, condition = _freshness(reply), self._condition
+        self._percent_quality = condition.of_variable("pv")
         return {
             "loop_current": number(current, worst(condition.of_loop_current(), freshness)),
             "percent_of_range": number(percent, worst(condition.of_variable("pv"), freshness)),

@@ -108,6 +108,14 @@ class Options(Section):
     def operations(self) -> dict[str, Operation]:
         return standard.ACTIONS | self.actions
 
+    @cached_property
+    def offered_parameters(self) -> tuple[Parameter, ...]:
+        return tuple(_parameters(self))
+
+    @cached_property
+    def offered_actions(self) -> tuple[Action, ...]:
+        return tuple(_actions(self))
+
     @property
     def secret_commands(self) -> set[int]:
         def has_secret(fields: Fields) -> bool:
@@ -245,7 +253,7 @@ def _declared_parameter(options: Options, group_name: str, group: Group, name: s
     )
 
 
-def parameters(options: Options) -> Iterator[Parameter]:
+def _parameters(options: Options) -> Iterator[Parameter]:
     yield from _driver_parameters(options)
     for group_name, group in options.groups.items():
         for name, field in group.command.fields.items():
@@ -276,7 +284,7 @@ def _arguments(fields: Fields, options: Options) -> tuple[Argument, ...]:
     )
 
 
-def actions(options: Options) -> Iterator[Action]:
+def _actions(options: Options) -> Iterator[Action]:
     for name, action in options.operations.items():
         arguments = _arguments(arguments_of(action, options), options)
         yield Action(name, action.description, arguments, _arguments(action.results, options))

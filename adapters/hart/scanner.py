@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
-from adapters.hart import codec
+from adapters.hart import codec, ip_codec
 from adapters.hart.addresses import POLL_ADDRESSES, TAG_SIZE, search_for, spell
 from adapters.hart.declarations import DYNAMIC
 from adapters.hart.fields import unpack_text
-from adapters.hart.master import IP_SCHEMES, Master
+from adapters.hart.master import Master
 from adapters.hart.units import UNITS
 from bridge.plugin import Address, BadReply, Found, Line, NoReply, PortDown, Refused, Scanner
 
@@ -26,7 +26,7 @@ class HartScanner(Scanner):
             found = [await _describe(master, address)]
         except Refused:
             return []
-        for sub_device in await _sub_devices(master) if scheme in IP_SCHEMES else ():
+        for sub_device in await _sub_devices(master) if scheme in ip_codec.SCHEMES else ():
             try:
                 found.append(await _describe(master, sub_device))
             except PortDown:

@@ -205,8 +205,10 @@ class HartSimulator(Simulator[Options]):
             data = b"" if code else self._carry_out(request)
         except Refusal as refusal:
             code = refusal.code
-        status = self.status() if restarted else self.status() & ~Status.COLD_START
-        self._cold &= not restarted
+        # A restart that this very request caused shows in the next reply.
+        pending, self._cold = self._cold and not restarted, restarted
+        status = self.status()
+        self._cold = pending
         bursting = self.burst is not None
         reply = Frame(kind, request.address, request.command, data, request.primary, code, status, bursting)
         return reply.encode(self.reply_preambles)

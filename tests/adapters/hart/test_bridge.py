@@ -63,6 +63,15 @@ async def test_an_st_800_through_its_faults(tmp_path):
         await shows(plant, "a.status.display_view3_corrupt", True)
         assert plant.tag("a.health").value == Health.MAINTENANCE_REQUIRED
 
+        for source, bit in (("additional_status_1", 5), ("detailed_status_5", 6)):
+            device.set_bit(source, bit, True)
+            await plant.quality("a.pressure", Quality.OUT_OF_RANGE)
+            device.set_bit(source, bit, False)
+            await plant.good("a.pressure")
+
+        device.set_bit("device_status", 5, True)
+        await shows(plant, "a.status.cold_start", True)
+
         for code in (199, 251):
             device.unit_codes["pv"] = code
             await plant.quality("a.pressure", Quality.CONFIGURATION)
@@ -144,8 +153,11 @@ async def test_passwords_reach_no_tag_log_trace_or_audit_line(tmp_path, caplog):
         assert (await plant.call("a.disable_write_protection", password="zQ7y")).outcome is Outcome.REJECTED
         assert (await plant.call("a.disable_write_protection", password="zQ7x")).ok
         assert (await plant.write("a.config.display.contrast", 3)).ok
+        wrong = [{"password": text} for text in ("zQ7", "zQ7xy", "zQ7€")] + [{"pasword": "zQ7x"}]
+        refusals = [await plant.call("a.disable_write_protection", **each) for each in wrong]
+        assert not any(each.ok for each in refusals)
         assert plant.simulators["a"].get("display_password") == "zQ7x"
-        texts = [repr(plant.changes), caplog.text, (tmp_path / "state" / "audit.log").read_text()]
+        texts = [repr((plant.changes, refusals)), caplog.text, (tmp_path / "state" / "audit.log").read_text()]
     assert "**" in caplog.text or "2a 2a" in caplog.text.lower()
     for text in texts:
         assert not any(form in text.lower() for form in ("zq7", "7a5137", "7a 51 37"))
@@ -171,6 +183,25 @@ async def test_a_refused_command_spoils_only_its_tags_and_is_not_asked_every_pol
         assert plant.tag("a.pv").quality is plant.tag("a.config.damping").quality is Quality.GOOD
         assert plant.tag("a.info.minimum_span").quality is Quality.CONFIGURATION
         assert [commands(plant).count(each) for each in (9, 14, 48)] == [1, 1, 1]
+
+
+@pytest.mark.parametrize(("revision", "silent"), [(5, False), (5, True), (7, False)])
+async def test_a_lone_multidrop_device_with_only_the_universal_commands_is_healthy(
+    tmp_path, revision, silent
+):
+    def prepare(plant):
+        device = plant.simulators["a"]
+        device.set("hart_revision", revision)
+        device.refusals = dict.fromkeys(range(31, 256), 64)
+        respond = device.respond
+        device.respond = lambda frame: None if silent and codec.parse(frame).command > 30 else respond(frame)
+
+    async with bench(tmp_path, f"{ANY}, address: 3", prepare=prepare) as plant:
+        await settled(plant)
+        tags = plant.hub.devices["a"].tags
+        assert {tags[name].quality for name in ("pv", "percent_of_range", "info.tag")} == {Quality.GOOD}
+        assert {tag.quality for tag in tags.values() if tag.quality.is_bad} == {Quality.CONFIGURATION}
+        assert (tags["online"].value, tags["health"].value) == (True, Health.NORMAL)
 
 
 async def test_multidrop_with_hart_5_6_and_7_found_in_three_ways(tmp_path):

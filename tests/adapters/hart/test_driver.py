@@ -208,6 +208,74 @@ async def test_percent_comes_from_the_loop_current_only_while_the_two_agree():
         assert "percent_of_range" not in await poll(wire)
 
 
+@pytest.mark.parametrize(
+    ("current", "percent", "status"),
+    [(4, 0, 0), (4.008, 0.05, 0), (19.999, 99.99, 0), (12, 50, 0x08)],
+    ids=["no flow", "hardly any", "full flow", "fixed there"],
+)
+async def test_an_agreement_that_a_square_root_would_give_too_proves_nothing(current, percent, status):
+    async with transcript(
+        HART5, step(2, floats(current, percent), status=status), step(3, VARIABLES)
+    ) as wire:
+        await wire.driver.connect()
+        await wire.driver.read("percent", frozenset())
+        assert "percent_of_range" not in await poll(wire)
+
+
+@pytest.mark.parametrize("by", ["bridge", "flag", "nothing but command 15"])
+async def test_after_a_new_transfer_function_the_percent_is_asked_for_again(by):
+    change = {
+        "bridge": [step(47, b"\1", b"\1")],
+        "flag": [step(15, OUTPUT, status=0x40)],
+        "nothing but command 15": [step(15, OUTPUT), step(15, b"\0\1" + OUTPUT[2:])],
+    }[by]
+    async with transcript(HART5, step(2, floats(12, 50)), *change, step(3, VARIABLES)) as wire:
+        await wire.driver.connect()
+        await wire.driver.read("percent", frozenset())
+        for _ in change:
+            if by == "bridge":
+                await wire.driver.write("transfer_function", 1)
+            else:
+                await wire.driver.read("output", frozenset())
+        assert "percent_of_range" not in await poll(wire)
+    assert ("percent",) in wire.refreshed
+
+
+async def test_a_percent_that_was_asked_for_goes_bad_in_the_same_poll_as_its_variable():
+    script = [step(3, VARIABLES), statuses(), step(2, floats(4, 50))]
+    script += [step(3, VARIABLES, status=0x10), statuses(pv=0, status=0x10), step(3, VARIABLES), statuses()]
+    async with transcript(greeting(), *script) as wire:
+        await wire.driver.connect()
+        await poll(wire)
+        assert (await wire.driver.read("percent", frozenset()))["percent_of_range"] == Reading(50.0)
+        assert (await poll(wire))["percent_of_range"] == bad(Quality.SENSOR_FAILURE)
+        await poll(wire)
+    assert wire.refreshed.count(("percent",)) == 2
+
+
+async def test_a_command_that_is_ignored_is_one_that_the_device_lacks_unless_it_is_gone(clock):
+    ignored, (sent, answer) = [(request(76), None)] * 3, greeting(preambles=5)
+    script = [*ignored, (sent, answer)] * 2 + [*ignored, *[(sent, None)] * 3]
+    async with transcript(greeting(), *script) as wire:
+        await wire.driver.connect()
+        for wait in (10, 20):
+            for _ in range(2):
+                with pytest.raises(Refused, match="not to command 76") as refusal:
+                    await wire.driver.read("lock", frozenset())
+            assert (refusal.value.quality, refusal.value.retry_after) == (Quality.CONFIGURATION, wait)
+            clock.now += wait + 1
+        with pytest.raises(NoReply):
+            await wire.driver.read("lock", frozenset())
+
+
+async def test_a_cold_start_counts_once_even_if_only_the_reply_to_command_0_tells_of_it():
+    async with transcript(greeting(), *[greeting(preambles=5, status=0x20)] * 2) as wire:
+        await wire.driver.connect()
+        for _ in range(3):
+            await wire.driver.read("identity", frozenset())
+    assert wire.refreshed == [(), ("output",)]
+
+
 @pytest.mark.parametrize("codes", [(32, 32), (33, 34, 34, 36), (0x88, 0xC0)])
 async def test_a_write_is_sent_again_when_the_device_says_that_it_did_not_take_it(clock, codes):
     tries = [step(34, sent=floats(2), code=code) for code in codes]

@@ -141,6 +141,14 @@ async def test_a_device_that_the_gateway_cannot_reach_is_one_that_does_not_answe
             await wire.driver.connect()
 
 
+async def test_a_change_is_not_sent_again_when_the_gateway_has_lost_the_device():
+    script = without_preambles(greeting(), step(37, code=0x84))
+    async with transcript(*script, scheme="hart-ip") as wire:
+        await wire.driver.connect()
+        with pytest.raises(NoReply, match="cannot reach"):
+            await wire.driver.call("set_lower_range", {})
+
+
 async def test_a_scan_names_the_model_or_gives_the_units_of_any_other_device():
     tag = step(13, bytes.fromhex("314c70c20820") + bytes(15))
     other = IDENTITY[:1] + b"\xd7" + IDENTITY[2:]

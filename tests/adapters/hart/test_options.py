@@ -1,5 +1,9 @@
 """Another maker's commands, and what `check` says of mistakes."""
 
+import re
+import subprocess
+import sys
+
 import pytest
 
 from adapters.hart import ADAPTER
@@ -86,3 +90,16 @@ def test_a_poll_of_an_st_800_is_reckoned_at_what_the_line_takes():
     assert ADAPTER.read_time(st800_setup(), "variables", frozenset({"pv", "sv"})) == pytest.approx(
         0.61, abs=0.01
     )
+
+
+def test_the_declarations_are_built_once_for_the_same_options():
+    options = st800_setup().options
+    assert ADAPTER.parameters(options) is ADAPTER.parameters(options)
+    assert ADAPTER.actions(options) is ADAPTER.actions(options)
+
+
+def test_the_import_leaves_out_all_that_check_does_not_need():
+    loaded = subprocess.check_output([sys.executable, "-c", "import sys, adapters.hart; print(*sys.modules)"])
+    names = set(re.findall(r"adapters\.hart\.(\w+)", loaded.decode()))
+    assert "parameters" in names
+    assert not names & {"driver", "master", "measurements", "scanner", "ip_client", "simulator"}
