@@ -1,22 +1,23 @@
 """Rotronic HF5 and HF8 transmitters, HP22 and HP23 indicators, and the bare HygroClip 2 probe."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from adapters.rotronic import codec
 from adapters.rotronic.actions import PROCEDURES
-from adapters.rotronic.driver import RotronicDriver
 from adapters.rotronic.models import MODELS, Options
 from adapters.rotronic.parameters import parameters_of
-from adapters.rotronic.scanner import RotronicScanner
 from bridge.plugin import (
     Action,
     Adapter,
     Address,
+    Driver,
     Framer,
     Line,
     LineSettings,
     Parameter,
     Reporter,
+    Scanner,
     Setup,
     Simulator,
 )
@@ -32,7 +33,12 @@ class RotronicAdapter(Adapter[Options]):
     options = Options
     settings = LineSettings(baud=19200, timeout=0.3)
     addresses = range(codec.LAST_ADDRESS + 1)
-    scanner = RotronicScanner()
+
+    @cached_property
+    def scanner(self) -> Scanner | None:  # type: ignore[override]  # it can be set, as the base's can
+        from adapters.rotronic.scanner import RotronicScanner
+
+        return RotronicScanner()
 
     def parameters(self, options: Options) -> Iterable[Parameter]:
         return parameters_of(MODELS[options.model])
@@ -46,7 +52,9 @@ class RotronicAdapter(Adapter[Options]):
     def framer(self, setup: Setup[Options]) -> Framer:
         return codec.cut_reply
 
-    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> RotronicDriver:
+    def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
+        from adapters.rotronic.driver import RotronicDriver
+
         return RotronicDriver(setup, line, reporter)
 
     def simulator(self, setup: Setup[Options]) -> Simulator[Options]:

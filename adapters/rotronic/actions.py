@@ -1,15 +1,19 @@
 """Everything that changes an instrument. Each runs with the line held, and is never sent twice."""
 
+from __future__ import annotations
+
 from collections.abc import Awaitable, Callable, Mapping
 from datetime import datetime
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from adapters.rotronic import codec, replies
-from adapters.rotronic.instrument import Instrument
 from adapters.rotronic.models import HF52
 from adapters.rotronic.parameters import BOOL, INT, STRING
 from bridge.plugin import Action, Argument, BadReply, InvalidValue, Quality, Refused, Unsupported, Value
+
+if TYPE_CHECKING:  # `check` needs only the declarations
+    from adapters.rotronic.instrument import Instrument
 
 Arguments = Mapping[str, Value]
 Results = Mapping[str, Value] | None

@@ -177,9 +177,10 @@ def psychrometric(results: Mapping[Quantity, Result], quality: Quality) -> Value
     }
 
 
-def custom(results: Sequence[Result], qualities: Iterable[Quality]) -> Values:
+def custom(results: Sequence[Result], qualities: Sequence[Quality]) -> Values:
     """RDF. A formula cannot be read back, so doubt about any probe falls on both results."""
-    quality = worst(*(each for each in qualities if not each.is_bad))
+    # It may use only one of them, but with none that works, any number is a left-over.
+    quality = worst(*([each for each in qualities if not each.is_bad] or qualities))
     values: Values = {}
     for index, (prefix, value, unit) in enumerate(results):
         values |= _under("custom", index, {"prefix": prefix, "value": _reading(value, unit, quality)})

@@ -194,6 +194,13 @@ async def test_sta():
         assert await read(transcript, "STA") == {"firmware": "V2.0a", "description": "HP23 Lab"}
 
 
+async def test_no_custom_result_is_good_while_no_probe_works():
+    empty = ex("{P00RDD", "{P00rdd " + NO_PROBE * 2 + instrument(23))
+    async with talk("hp23", empty, ex("{P00RDF", "{P00rdf dH;22.231; %rh;YY;0.00;BBBB;")) as transcript:
+        values = await read(transcript, "RDF")
+    assert {values[f"custom{number}.value"].quality for number in "12"} == {Quality.SENSOR_FAILURE}
+
+
 async def test_rdf():
     async with talk("hp23", RDD_HP23, ex("{P00RDF", "{P00rdf dH;22.231; %rh;YY; --.--;BBBB;")) as transcript:
         values = await read(transcript, "RDF")

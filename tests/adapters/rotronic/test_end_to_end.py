@@ -1,7 +1,12 @@
+import asyncio
 import json
+import re
+import subprocess
+import sys
 
 from tests.support.clients import ThreeOutputs, registers
-from tests.support.plant import Plant
+from tests.support.plant import Plant, tagbridge
+from tests.support.tools import shared_file
 from tests.support.waiting import until
 
 SITE = """
@@ -62,3 +67,38 @@ async def test_pulling_one_probe_spoils_only_its_own_tags_on_all_three_outputs(t
         await outputs.agree("store.probe2.humidity", 52.25, "%RH")
         await only_these_are_bad(not_fitted)
         assert any(frame.startswith(b"|{H05RDD") for frame in plant.cable("dock").requests)
+
+
+async def test_the_reply_of_a_real_probe_through_tagbridge_read(tmp_path):
+    captures = json.loads(shared_file("captures.json").read_text(encoding="utf-8"))
+    (reply,) = [bytes.fromhex(each["reply_hex"]) for each in captures if each["family"] == "rotronic"]
+
+    async def probe(reader, writer):
+        while data := await reader.read(100):
+            writer.write(reply * data.count(b"\r"))
+        writer.close()
+
+    async with await asyncio.start_server(probe, "127.0.0.1", 0) as server:
+        device = f"{{mapping: rotronic-hc2, port: 'tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}'}}"
+        (tmp_path / "site.yaml").write_text(f"version: 1\nname: plant\ndevices: {{a: {device}}}")
+        result = await tagbridge("read", tmp_path / "site.yaml", "--json")
+    assert result.returncode == 0, result.stderr
+    tags = json.loads(result.stdout)["a"]
+    assert [
+        (tags[f"probe1.{name}"]["value"], tags[f"probe1.{name}"]["unit"])
+        for name in ("humidity", "temperature")
+    ] == [
+        (42.47, "%RH"),
+        (23.31, "°C"),
+    ]
+    assert (tags["info.serial_number"]["value"], tags["health"]["value"]) == ("0060257484", 0)
+    reasons = {name: tag["reason"] for name, tag in tags.items() if tag["quality"] != "good"}
+    assert reasons == {"probe1.calculated": "configuration", "probe1.dew_point": "configuration"}
+
+
+def test_the_import_leaves_out_all_that_check_does_not_need():
+    script = "import sys, adapters.rotronic; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    names = set(re.findall(r"adapters\.rotronic\.(\w+)", loaded))
+    assert "parameters" in names
+    assert not names & {"driver", "instrument", "readings", "scanner", "simulator"}
