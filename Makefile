@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs. Python 3.11 or later.
 PYTHON ?= python3
 # Most tests wait for a simulated line, so there are more workers than cores.
-WORKERS ?= 5
+WORKERS ?= 6
 
 .PHONY: demo test lint docs soak bench compiled clean
 

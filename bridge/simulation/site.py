@@ -1,7 +1,9 @@
 """Simulators for all the devices of a site."""
 
+import socket
 import sys
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -33,10 +35,12 @@ class SimulatedPort(SimulatedLine):
         self.address = address
         self._scheme: Scheme | None = devices[0].adapter.schemes.get(address.scheme)
         self._server: Served | None = None
+        self._reservation: socket.socket | None = None
 
     async def plug(self) -> None:
         if self._server:
             return
+        self._free_port()
         try:
             if self.address.scheme == SERIAL:
                 self._server = PtyServer(Path(self.address.host), self)
@@ -52,6 +56,21 @@ class SimulatedPort(SimulatedLine):
         if self._server:
             self._server.close()
             self._server = None
+            if self.address.scheme != SERIAL:
+                # Bound and not listening: connections are refused, and nobody else gets the number.
+                self._reservation = socket.socket()
+                self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                with suppress(OSError):
+                    self._reservation.bind((self.address.host, self.address.port))
+
+    def close(self) -> None:
+        self.unplug()
+        self._free_port()
+        super().close()
+
+    def _free_port(self) -> None:
+        if self._reservation:
+            self._reservation.close()
 
 
 class SimulatedSite:
@@ -96,7 +115,6 @@ class SimulatedSite:
 
     async def __aexit__(self, *_: object) -> None:
         for port in self.ports.values():
-            port.unplug()
             port.close()
 
     def _place(self, address: PortAddress, number: int) -> PortAddress:

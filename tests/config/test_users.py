@@ -48,7 +48,9 @@ async def test_failures_are_slowed_for_their_own_address_alone(logins, monkeypat
 
 
 @pytest.mark.parametrize(
-    "text", ["hunter2", OLGA.password_hash[:40], OLGA.password_hash.replace("m=", "m=999")]
+    "text",
+    ["hunter2", OLGA.password_hash[:40], OLGA.password_hash.replace("m=", "m=999")],
+    ids=["plain", "cut", "too costly"],
 )
 def test_what_is_no_usable_hash_is_refused_without_being_repeated(text):
     with pytest.raises(ValidationError) as error:

@@ -2,8 +2,17 @@
 
 import asyncio
 import inspect
+import itertools
+import os
+import random
 import socket
 import time
+from contextlib import suppress
+
+# Each worker has ports of its own, below those that the system hands out, so that nobody takes one
+# between choosing it and using it.
+_FIRST_PORT = 12000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw19")[2:]) % 20)
+_PORTS = itertools.cycle(random.SystemRandom().sample(range(_FIRST_PORT, _FIRST_PORT + 1000), 1000))
 
 
 async def until(condition, timeout=20.0, what=None):
@@ -20,9 +29,10 @@ async def until(condition, timeout=20.0, what=None):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in _PORTS:
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 async def listening(port):
