@@ -29,10 +29,11 @@ async def until(condition, timeout=20.0, what=None):
 
 
 def free_port():
-    for port in _PORTS:
+    for port in itertools.islice(_PORTS, 1000):
         with suppress(OSError), socket.socket() as probe:
             probe.bind(("127.0.0.1", port))
             return port
+    raise OSError("no port is free")
 
 
 async def listening(port):
