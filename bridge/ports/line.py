@@ -93,9 +93,10 @@ class DeviceLine:
                 if retries <= 0:
                     raise
             finally:
+                # The reply to a repeat may have queued behind a late one, so it says nothing of the line.
+                self._give_back(answered and not standing.failures)
                 if answered:
                     standing.failures = 0
-                self._give_back(answered)
             retries -= 1
             standing.retries += 1
 

@@ -36,7 +36,8 @@ async def test_an_installed_package_runs_the_demo_from_another_folder(tmp_path, 
         program("git")
         if not (ROOT / ".git").exists():
             pytest.skip("needs a git checkout")
-        requirement = f"tagbridge[demo] @ git+{ROOT.as_uri()}"
+        # With a host, as pip 23 takes no URL without one after a name.
+        requirement = f"tagbridge[demo] @ git+{ROOT.as_uri().replace('file://', 'file://localhost')}"
     env = await install(requirement, tmp_path / "installed")
     await run(
         sys.executable, "-c", "import bridge; assert '/installed/' in bridge.__file__", env=env, cwd=tmp_path

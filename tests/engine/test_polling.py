@@ -78,6 +78,16 @@ async def test_one_slow_reply_does_not_excuse_an_old_value(toy):
         assert bench.tag("a.comm.timeouts").value == 0
 
 
+async def test_late_replies_do_not_count_as_a_slow_line(toy):
+    async with Bench(toy_site("poll: 50ms", head="ports: {'tcp://bus:1': {timeout: 1s}}"), toy) as bench:
+        await bench.polls("a", 2)
+        port = bench.hub.runners["a"]._session.line.port
+        before = port.healthy_time
+        bench.cable("a").inject(Fault.LATE, late=1.8)
+        await bench.until(lambda: bench.tag("a.comm.retries").value)
+        assert port.healthy_time - before < 0.7
+
+
 @pytest.mark.parametrize("group", ["level", "count"])
 async def test_a_request_that_is_never_answered_spoils_its_own_tags_alone(toy, group):
     def prepare(bench):
