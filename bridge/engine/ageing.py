@@ -4,16 +4,24 @@ import logging
 from collections import deque
 from statistics import median_low
 
+from bridge.api.parameters import Rate, Reading, Readings
 from bridge.engine.schedule import Job, Schedule
 from bridge.engine.tag_table import TagTable
-from bridge.model.quality import Quality
+from bridge.model.quality import Quality, worst
+from bridge.model.values import Value
 
 PERIODS_UNTIL_STALE = 3
 # A stale value is given up after this many periods, and no sooner than this long after it turned stale.
 PERIODS_UNTIL_BAD = 10
 SECONDS_UNTIL_BAD = 30.0
+NO_HOLD_UP = 0.1  # so much can pass in the driver and the loop
 REMEMBERED_POLLS = 5
 SLOW_POLLS_UNTIL_LOGGED = 10
+
+
+def _stale(reading: Value | Reading) -> Reading:
+    reading = reading if isinstance(reading, Reading) else Reading(reading)
+    return reading._replace(quality=worst(reading.quality, Quality.STALE))
 
 
 class Ageing:
@@ -34,6 +42,14 @@ class Ageing:
 
     def had_turn(self, job: Job, began: float, line_time: float) -> None:
         self._turns[job] = (began, line_time)
+
+    def judged(self, job: Job, readings: Readings, time_lost: float) -> Readings:
+        """A read that was held up may bring a late reply, or a value from before the hold-up."""
+        if isinstance(job.rate, Rate) or time_lost < PERIODS_UNTIL_STALE * job.rate:
+            return readings
+        if time_lost < PERIODS_UNTIL_STALE * median_low(self._poll_times or [0.0]) or time_lost < NO_HOLD_UP:
+            return readings
+        return {name: _stale(each) if name in job.wanted else each for name, each in readings.items()}
 
     def poll_ended(self, line_time: float) -> None:
         self._poll_times.append(taken := line_time - self._poll_mark)

@@ -191,6 +191,7 @@ class Session:
     async def _read(self, job: Job, began: float) -> None:
         schedule, line, table = self._schedule, self.line, self._table
         before = line.own_time
+        line.begin_read()
         error: BridgeError | None = None
         try:
             readings = await self.in_driver(self.driver.read(job.group, job.wanted))
@@ -202,7 +203,8 @@ class Session:
                 self._interruption = BadReply(f"the instrument restarts whenever {job} is read")
             return
         job.restarts = 0
-        schedule.done(job, time.monotonic(), line.own_time - before, len(line.port.stations))
+        now = time.monotonic()
+        schedule.done(job, now, line.own_time - before, len(line.port.stations))
         self.context.ageing.had_turn(job, began, line.healthy_time)
         ends_poll = not schedule.poll
         job.answers = error is None or isinstance(error, Refused)
@@ -215,6 +217,7 @@ class Session:
         if error:
             self._read_failed(job, error, polled)
         else:
+            readings = self.context.ageing.judged(job, readings, line.time_lost(now))
             table.apply(readings, complete=ends_poll, polled=polled)
             if job.problem:
                 self.log.info("%s can be read again", job)

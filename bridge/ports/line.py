@@ -33,6 +33,7 @@ class DeviceLine:
         self._station = station
         self._standing = station.standing
         self._settings = settings
+        self._read_mark: float | None = None
         self._holds = 0
         self._taken_at: float | None = None
         self.is_closed = False
@@ -63,6 +64,13 @@ class DeviceLine:
         """The time spent in answered polls: this device's own, and those that it waited for."""
         waited = 0.0 if self._waiting_mark is None else self.port.healthy_time - self._waiting_mark
         return self._healthy_time + waited
+
+    def begin_read(self) -> None:
+        self._read_mark = None
+
+    def time_lost(self, now: float) -> float:
+        """Since the first request after `begin_read`: the time that was not spent in answered polls."""
+        return 0.0 if self._read_mark is None else now - self._healthy_time - self._read_mark
 
     def held_for(self, now: float) -> float:
         return 0.0 if self._taken_at is None else now - self._taken_at
@@ -169,6 +177,8 @@ class DeviceLine:
             self._healthy_time, self._waiting_mark = self.healthy_time, None
         if not held:
             self._taken_at = now
+            if self._read_mark is None:
+                self._read_mark = now - self._healthy_time
         if self.is_closed:
             self._give_back(answered=False)
             raise asyncio.CancelledError

@@ -147,9 +147,9 @@ class SimulatedLine:
             if fault is Fault.OVERTAKEN:
                 asyncio.get_running_loop().call_later(late, self._deliver, tap, reply)
                 return
-        when = max(start, self._free_at)
+        when = start
         for delay, data in pieces:
-            when += delay
+            when = max(when + delay, self._free_at)
             size = max(int(PIECE_TIME / self._byte_time), 1) if self._byte_time else MAX_FRAME
             for offset in range(0, len(data), size):
                 if len(self._outbox) < MAX_QUEUED:

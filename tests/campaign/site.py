@@ -22,6 +22,9 @@ devices:
   scale:  {mapping: example-ascii-scale, port: "tcp://scale:1", unit_id: 11}
   toy:    {mapping: toy.yaml, port: "tcp://toy:1", unit_id: 12,
            tags: {level: {modbus: {register: 0, quality_register: 2}}}}
+ports:
+  # Like the other lines', in place of 2 s: a value can be older than it looks by its port's timeout.
+  "hart-ip://gateway:5094": {timeout: 500ms}
 """.replace("unit_id", f"poll: {POLL}s, unit_id")
 # Only where a checksum can notice a flipped bit.
 CHECKSUMMED = ("room", "steam", "rtu")

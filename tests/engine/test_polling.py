@@ -88,6 +88,20 @@ async def test_late_replies_do_not_count_as_a_slow_line(toy):
         assert port.healthy_time - before < 0.7
 
 
+async def test_a_reply_that_is_overdue_when_it_arrives_is_stale(toy):
+    entry = "poll: 100ms, tags: {'*': {poll: once}, level: {poll: live}}"
+    async with Bench(toy_site(entry, head="ports: {'tcp://bus:1': {timeout: 1s}}"), toy) as bench:
+        await bench.good("a.config.mode")
+        await bench.polls("a", 5)
+        levels = itertools.count(2.0)
+        bench.simulators["a"].set("level", lambda: next(levels))
+        bench.cable("a").inject(Fault.LATE)
+        await bench.until(lambda: bench.tag("a.level").value > 400)
+        assert [change.quality for change in bench.history("a.level") if change.value == 200] == [
+            Quality.STALE
+        ]
+
+
 @pytest.mark.parametrize("group", ["level", "count"])
 async def test_a_request_that_is_never_answered_spoils_its_own_tags_alone(toy, group):
     def prepare(bench):
