@@ -49,6 +49,7 @@ class DeviceRunner:
         self._watchdog: asyncio.TimerHandle | None = None
 
     def start(self, port: Port) -> None:
+        self.schedule.phase = port.phase
         ageing = Ageing(self.table, self.schedule, self.log)
         self._context = DeviceContext(
             self.plan, port, self.standing, self.table, self.schedule, ageing, self.commands, self.log

@@ -28,6 +28,7 @@ log = logging.getLogger("tagbridge")
 # How long a read or write that is under way may go on when its device is stopped.
 STOP_GRACE = 0.35
 RELOAD_GRACE = 15.0
+_GOLDEN_RATIO = 0.618034  # its multiples spread evenly, however many there are
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ class Bridge:
         if plan.port not in self._ports:
             opener = opener_for(plan.port, plan.adapter.schemes.get(plan.port.scheme), plan.setup.options)
             self._ports[plan.port] = (
-                Port(plan.port, plan.setup.settings, opener),
+                Port(plan.port, plan.setup.settings, opener, len(self._ports) * _GOLDEN_RATIO % 1),
                 _wire(plan.setup.settings),
             )
         return self._ports[plan.port][0]

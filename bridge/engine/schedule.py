@@ -16,6 +16,9 @@ BACKGROUND_PERIOD = 10.0  # the least time between two background readings of on
 # On a full line, the first few of the groups that are read once come one a poll, and the rest in that share.
 FIRST_PASS_EAGER = 2
 HEARTBEAT = 10.0  # for a device with nothing that is read regularly
+# The second poll of a connection comes up to this much early, by the port's phase. Otherwise all ports
+# would poll at one moment for ever, and each reply would wait for the others to be handled.
+SPREAD = 1.0
 _EARLY = 0.002  # timers can fire this much before their time
 
 
@@ -96,6 +99,8 @@ class Schedule:
         self.fastest = min((period for _, period in self.regular), default=math.inf)
         self.poll: deque[Job] = deque()  # what is left of the present one
         self.began_at = 0.0  # the present connection
+        self.phase = 0.0  # from 0 to 1, the same for all devices of a port
+        self._lead = 0.0
         self.in_poll = False  # the last job that `next` gave is part of one
         self._forced: dict[Job, None] = {}  # part of the next poll
         self._asked: dict[Job, None] = {}  # by users
@@ -115,6 +120,7 @@ class Schedule:
     def begin(self, now: float, failed: Job | None, attempt: int) -> None:
         """A new connection: everything is to be read. `failed` went unanswered in the last one."""
         self.began_at = now
+        self._lead = self.phase * min(self.fastest, SPREAD)
         self.poll.clear()
         for job in self.jobs:
             job.due, job.not_before, job.read_at, job.answers = now, 0.0, now, False
@@ -231,6 +237,10 @@ class Schedule:
                 job.due = job.due + period if now - job.due < period else now + period
                 if job not in forced and not self._came_along(job, now):
                     self.poll.append(job)
+        if self._lead:
+            for job, _ in self.regular:
+                job.due -= self._lead
+            self._lead = 0.0
 
     def _came_along(self, job: Job, now: float) -> bool:
         """Whether other replies have brought all its tags since its last turn."""

@@ -81,7 +81,10 @@ class _Exchange:
 
 
 class Port:
-    def __init__(self, address: PortAddress, settings: LineSettings, opener: Opener) -> None:
+    def __init__(
+        self, address: PortAddress, settings: LineSettings, opener: Opener, phase: float = 0.0
+    ) -> None:
+        self.phase = phase  # where in their period its devices poll, from 0 to 1
         self.address = address
         self.name = str(address)
         self.turns = Turns()

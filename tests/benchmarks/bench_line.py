@@ -30,7 +30,7 @@ async def one_run(folder):
             await asyncio.sleep(0)
         elapsed = time.monotonic() - began
         plant.kill()
-        plant.log_path.unlink()
+        plant.log_path.unlink()  # or it would be printed
         return (cable.line_time - used) / elapsed, (cable.exchanges - exchanges) / elapsed
 
 

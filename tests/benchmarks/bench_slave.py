@@ -33,6 +33,7 @@ async def main():
         subscription = await client.create_subscription(1000, Handler())
         names = [f"ns=2;s=d{device}.r{n}" for device in range(20) for n in range(50)]
         await subscription.subscribe_data_change([client.get_node(name) for name in names], queuesize=1)
+        print("subscribed", flush=True)
         await asyncio.sleep(600)
 
 asyncio.run(main())
@@ -69,7 +70,11 @@ async def ours(devices, poll):
             await until(lambda: listening(port))
             if devices > 1:
                 url = f"opc.tcp://127.0.0.1:{opcua_port}"
-                stack.enter_context(process(sys.executable, "-c", SUBSCRIBER, url, stderr=subprocess.DEVNULL))
+                command = (sys.executable, "-c", SUBSCRIBER, url)
+                subscriber = stack.enter_context(
+                    process(*command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+                )
+                assert subscriber.stdout.readline(), "the OPC UA subscriber failed"
             await asyncio.sleep(4)
             return read_times(port)
 

@@ -56,7 +56,7 @@ class Plant:
     async def __aexit__(self, *_):
         self.kill()
         await self.simulation.__aexit__()
-        print(self.log[-5000:])
+        print(self.log[-5000:], end="")
 
     @property
     def simulators(self):
