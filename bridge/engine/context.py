@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from bridge.config.plan import DevicePlan
@@ -25,6 +26,7 @@ class DeviceContext:
     ageing: Ageing
     commands: Commands
     log: logging.Logger
+    after_poll: Callable[[float], None]
     tried: asyncio.Event = field(default_factory=asyncio.Event)  # the first attempt to connect has ended
     _logged: Quality | None = None  # the kind of trouble that the log has been told of
 

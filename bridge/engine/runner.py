@@ -43,6 +43,7 @@ class DeviceRunner:
         self._session: Session | None = None
         self._task: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
+        self._tick_at = 0.0
         self.crashes = 0
         self._restarts = 0  # in a row
         self._last_crash = 0.0
@@ -52,7 +53,15 @@ class DeviceRunner:
         self.schedule.phase = port.phase
         ageing = Ageing(self.table, self.schedule, self.log)
         self._context = DeviceContext(
-            self.plan, port, self.standing, self.table, self.schedule, ageing, self.commands, self.log
+            self.plan,
+            port,
+            self.standing,
+            self.table,
+            self.schedule,
+            ageing,
+            self.commands,
+            self.log,
+            self._tick_early,
         )
         port.connection.watchers.append(self._port_changed)
         self._begin_session()
@@ -199,6 +208,12 @@ class DeviceRunner:
         if closing.done() and not closing.cancelled() and (error := closing.exception()):
             self.log.debug("letting go of the instrument failed: %r", error)
 
+    def _tick_early(self, now: float) -> None:
+        """Waking the process costs more than a tick, so one that is due by the next poll comes now."""
+        if self._context and self._watchdog and self._tick_at - now < 1.5 * self.schedule.fastest:
+            self._watchdog.cancel()
+            self._tick(self._context.ageing)
+
     def _tick(self, ageing: Ageing) -> None:
         """One timer ages all the device's tags and watches its driver."""
         now, session, soonest = time.monotonic(), self._session, LONGEST_TICK
@@ -209,4 +224,5 @@ class DeviceRunner:
                 idle = not line.in_use and now - line.idle_since > IDLE_LIMIT
                 if idle or line.own_time + line.held_for(now) > session.call_limit:
                     self._crashed(session, Hung("its adapter does not return"))
+        self._tick_at = now + soonest
         self._watchdog = asyncio.get_running_loop().call_later(max(soonest, 0.005), self._tick, ageing)

@@ -224,6 +224,7 @@ class Session:
             job.problem, job.failures = None, 0
         if polled:
             self.context.ageing.poll_ended(line.healthy_time)
+            self.context.after_poll(now)
         if job.waiters:
             job.release_waiters()
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from bridge.api.parameters import Readings
@@ -29,13 +30,23 @@ _HEALTH_OF_QUALITY = {
 }
 
 
+# The type of a reading that can be stored as it is, and its limits.
+_Check = tuple[Any, float, float]
+
+
 @dataclass(frozen=True, slots=True)
 class _Route:
     """The path of one kind of reply, worked out when it is first seen."""
 
-    # (parameter, tag, the type of a reading that can be stored as it is, its limits, binding)
-    steps: tuple[tuple[str, Tag, Any, float, float, Binding], ...]
     tags: tuple[Tag, ...]
+    sources: tuple[str, ...]  # each tag's parameter
+    checks: tuple[_Check, ...]
+
+
+@lru_cache(maxsize=1024)
+def _shared(check: _Check) -> _Check:
+    """One object for all tags that are alike: between polls the processor's caches go cold."""
+    return check
 
 
 class TagTable:
@@ -89,7 +100,7 @@ class TagTable:
         changed: list[Tag] = []
         ruled: list[Tag] = []
         raw: Any
-        for name, tag, plain_type, low, high, binding in route.steps:
+        for tag, name, (plain_type, low, high) in zip(route.tags, route.sources, route.checks, strict=True):
             raw = readings[name]
             tag.read_at = now
             if type(raw) is plain_type and low <= raw <= high and tag.quality is GOOD:
@@ -98,7 +109,7 @@ class TagTable:
                     tag.value = raw
                     changed.append(tag)
                 continue
-            before = tag.quality
+            before, binding = tag.quality, self.bindings[tag.name]
             if binding.take(raw, timestamp, sample):
                 changed.append(tag)
                 self._health_may_differ |= tag.quality is not before or tag.spec.health is not None
@@ -146,16 +157,21 @@ class TagTable:
     def _new_route(self, names: tuple[str, ...]) -> _Route:
         present = set(names)
         bindings = [each for each in self.bindings.values() if each.plan.parameter.name in present]
-        steps = []
         # What sets a rule off comes first, so that the values beside it are judged by it.
-        for each in sorted(bindings, key=lambda each: each not in self._rules):
-            ruled = each in self._rules or each.tag.name in self._guarded
-            steps.append(
-                (each.plan.parameter.name, each.tag, None if ruled else each.plain_type, *each.limits, each)
+        bindings.sort(key=lambda each: each not in self._rules)
+        sources = tuple(each.plan.parameter.name for each in bindings)
+        checks = tuple(
+            _shared(
+                (
+                    None if each in self._rules or each.tag.name in self._guarded else each.plain_type,
+                    *each.limits,
+                )
             )
+            for each in bindings
+        )
         if len(self._routes) >= MAX_ROUTES:
             self._routes.clear()
-        route = self._routes[names] = _Route(tuple(steps), tuple(each.tag for each in bindings))
+        route = self._routes[names] = _Route(tuple(each.tag for each in bindings), sources, checks)
         return route
 
     def _follow_rules(self, source: Binding, timestamp: float) -> list[Tag]:
