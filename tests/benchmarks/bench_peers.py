@@ -13,8 +13,15 @@ DEVICES, REGISTERS, POLL = 20, 50, 0.1
 JIT_WARM_UP = 20
 
 
-def flows(work):
-    """The least that Node-RED can do: each reply goes out as a bare array, with no names, quality or time."""
+SAME_PAYLOAD = """
+const values = {};
+msg.payload.forEach((value, number) => { values["r" + number] = value; });
+return {payload: {timestamp: new Date().toISOString(), values, quality: {}}};
+"""
+
+
+def flows(work, bare):
+    """`bare` is the least that Node-RED can do: each reply goes out as an array, with no names or time."""
     nodes = [
         {"id": "tab", "type": "tab"},
         {
@@ -49,7 +56,7 @@ def flows(work):
                 "type": "modbus-read",
                 "server": f"client{n}",
                 **read,
-                "wires": [[f"out{n}"], []],
+                "wires": [[f"out{n}" if bare else f"name{n}"], []],
             },
             {
                 "id": f"out{n}",
@@ -63,8 +70,8 @@ def flows(work):
     return nodes
 
 
-def node_red(work):
-    (work.folder / "flows.json").write_text(json.dumps(flows(work)))
+def node_red(work, bare):
+    (work.folder / "flows.json").write_text(json.dumps(flows(work, bare)))
     settings = {
         "uiHost": "127.0.0.1",
         "httpAdminRoot": False,
@@ -86,7 +93,8 @@ def main():
     programs = {"tagbridge": lambda work: work.tagbridge()}
     if shutil.which("npm"):
         subprocess.run(["npm", "install", "--no-audit", "--no-fund", "--silent"], cwd=NODE_RED, check=True)
-        programs["Node-RED"] = node_red
+        programs["Node-RED, the same payload"] = lambda work: node_red(work, bare=False)
+        programs["Node-RED, a bare array"] = lambda work: node_red(work, bare=True)
     else:
         print("Node-RED is skipped: it needs npm")
     runs = [{name: asyncio.run(one_run(start)) for name, start in programs.items()} for _ in range(RUNS)]
