@@ -48,7 +48,9 @@ def flows(work, bare):
             "rate": POLL * 1000,
             "rateUnit": "ms",
         }
+        name = {"type": "function", "func": SAME_PAYLOAD, "outputs": 1}
         nodes += [
+            {"id": f"name{n}", "z": "tab", **name, "wires": [[f"out{n}"]]},
             {"id": f"client{n}", "type": "modbus-client", **client, **queue},
             {
                 "id": f"read{n}",
