@@ -1,11 +1,13 @@
 """Finds the command and reports its errors. Only the module of the command that runs is imported."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from bridge import __version__
 from bridge.model.errors import BridgeError
@@ -31,6 +33,16 @@ WRONG_USE = 2
 INTERRUPTED = 130
 
 
+def _import_command(name: str) -> ModuleType:
+    # Importing makes many objects and no garbage; looking for some is a tenth of a short command's time.
+    gc.disable()
+    try:
+        return importlib.import_module(f"bridge.cli.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tagbridge",
@@ -41,7 +53,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if name == chosen:
-            module = importlib.import_module(f"bridge.cli.{name}")
+            module = _import_command(name)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
