@@ -73,6 +73,7 @@ class MqttOutput(Output):
             await asyncio.wait([self._connector])
         if connection := self._connection:
             if await self._say_farewell(connection):
+                await asyncio.sleep(_LINGER)
                 connection.log_out("stopped", self._layout.logs_out_with_will)
             else:
                 connection.abort("stopped")
