@@ -106,7 +106,7 @@ class _SiteLoader:
             if key not in SiteFile.model_fields:
                 hint = suggest(key, SiteFile.model_fields)
                 self._problems.add(self._raw.where(key), f"unknown key {key!r}; {hint}")
-            elif key in SiteHeader.model_fields and value is not None:
+            elif key in SiteHeader.model_fields and (value is not None or key != "ports"):
                 header[key] = value
         return validate(SiteHeader, header, self._problems) or SiteHeader()
 

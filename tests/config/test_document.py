@@ -69,6 +69,7 @@ LADDER = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1
         (LADDER, "nested deeper than 32"),
         ("a: &a [*a]", "no anchor"),
         ("", "holds no keys"),
+        ("devices: {}\nname:", ":2: name: an empty value will not do"),
         ("devices:\n\tx: 1", ":2: .*not tabs"),
         ("devices: {}\nname: a\x00", ":2: .*control character"),
         ("devices: {}\nname: a\nname: b", ":3: name is repeated from line 2"),

@@ -23,6 +23,7 @@ from bridge.outputs.mqtt.tls import make_context
 _FIRST_RETRY, _LAST_RETRY = 0.25, 2.0  # seconds
 _STEADY = 10.0  # seconds that a connection must last before the fault that preceded it counts as over
 _START_PATIENCE = 1.0  # for the first connection, so that the first values are live and not backlog
+_LINGER = 0.05  # amqtt can lose a message that it has acknowledged if its sender logs out at once
 _FAREWELL_PATIENCE, _DISK_PATIENCE = 0.3, 0.2  # the first is spent twice at most
 _USER_MUST_ACT = ("it refused", "its certificate", "TLS", "mqtt.tls")  # causes that waiting will not cure
 
