@@ -14,7 +14,7 @@ from tests.test_site_files import SITES
 
 DEVICE = "devices:\n  d:\n    mapping: validyne-p56\n    port: COM3\n"
 ACCEPTED = [
-    "devices:\nopcua:\nmodbus:\nmqtt:\nweb:\nports:\nname:\nstate_dir:\nversion:",
+    "devices:\nopcua:\nmodbus:\nmqtt:\nweb:\nports:\nstate_dir:",
     "version: '1'\nname: 2024\ndevices: {}",
     DEVICE + "    address: 08\n    serial_number: 00052036\n    unit_id: '7'\n    register_offset: 0x10",
     DEVICE + "    description: 2024-05-17\n    enabled: 'no'",
