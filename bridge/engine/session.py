@@ -26,6 +26,7 @@ FIRST_RETRY = 0.5
 LONGEST_RETRY_ALONE = 3.0
 LONGEST_RETRY_SHARED = 8.0
 FAILED_READ_RETRY = 10.0  # for a group that is not read regularly
+_IDENTITY = frozenset({SERIAL_NUMBER})
 MAX_RESTARTS = 3  # of the instrument in a row, in reading one group
 
 
@@ -50,6 +51,7 @@ class Session:
         self._interruption: BridgeError | None = None
         self._identity = Identity(plan.setup.serial_number)
         self._failed: Job | None = None  # the last read, if it went unanswered
+        self._verified_after = 0  # so many unanswered tries
         self._poll_counts = False
         self._attempts = 0
 
@@ -139,17 +141,28 @@ class Session:
         self._schedule.begin(time.monotonic(), self._failed, self._attempts)
         if setup.serial_number is not None:
             await self._verify(setup.parameters[SERIAL_NUMBER].group)
+        self._verified_after = self.line.unanswered
         context.ageing.restart(self.line.healthy_time)
         self.ready = not self._ending
         if setup.one_shot:
             context.tried.set()
 
     async def _verify(self, group: str) -> None:
-        readings = await self.in_driver(self.driver.read(group, frozenset({SERIAL_NUMBER})))
+        readings = await self.in_driver(self.driver.read(group, _IDENTITY))
         if SERIAL_NUMBER in readings:
             self._identity.change_in(readings[SERIAL_NUMBER])
         if self._identity.seen is None:
             raise Unsupported("the instrument gives no serial number to compare with the site file's")
+
+    async def _verify_again(self, readings: Readings) -> None:
+        """A silence too short to take the device offline can be long enough to exchange the instrument."""
+        if SERIAL_NUMBER not in readings:
+            group = self.context.plan.setup.parameters[SERIAL_NUMBER].group
+            try:
+                self._is_same_instrument(await self.in_driver(self.driver.read(group, _IDENTITY)))
+            except Refused:
+                self.reconnect()  # which asks again, and says what is wrong
+        self._verified_after = self.line.unanswered
 
     def _is_same_instrument(self, readings: Readings) -> bool:
         """If it is not, the connection ends before the next step."""
@@ -195,6 +208,8 @@ class Session:
         error: BridgeError | None = None
         try:
             readings = await self.in_driver(self.driver.read(job.group, job.wanted))
+            if line.unanswered != self._verified_after and self._identity.expected is not None:
+                await self._verify_again(readings)
         except BridgeError as raised:
             error, readings = raised, {}
         if not self._is_same_instrument(readings) or self.is_outdated or self._ending:

@@ -153,6 +153,19 @@ async def test_another_instrument_makes_the_tags_bad(toy):
         await bench.good("a.level")
 
 
+async def test_an_instrument_that_is_exchanged_within_one_lost_reply_is_never_good(toy):
+    entry = "poll: 50ms, serial_number: 42, tags: {info.serial_number: {poll: 1h}}"
+    async with Bench(toy_site(entry, head="ports: {'tcp://bus:1': {timeout: 100ms}}"), toy) as bench:
+        await bench.good("a.config.mode")
+        identity = next(job for job in bench.hub.runners["a"].schedule.jobs if "serial_number" in job.wanted)
+        identity.due += 3600
+        await bench.polls("a", 2)
+        bench.cable("a").inject(Fault.DROP)
+        bench.simulators["a"].values |= {"serial_number": "43", "level": 9.0}
+        await bench.quality("a.level", Quality.CONFIGURATION)
+        assert 900 not in [change.value for change in bench.history("a.level")]
+
+
 async def test_an_exchanged_instrument_has_its_settings_read_anew(toy):
     async with Bench(toy_site("poll: 50ms"), toy) as bench:
         await bench.good("a.config.limit")
