@@ -27,6 +27,7 @@ from bridge.config.plan import Site
 from bridge.config.site import load_site
 from bridge.engine.runtime import Bridge
 from bridge.model.errors import StartError
+from bridge.simulation.servers import reserve
 from bridge.simulation.site import LOOPBACK, SimulatedSite
 
 SITE_FILE = SHIPPED_FOLDER / "demo.site.yaml"
@@ -61,9 +62,13 @@ def run(arguments: argparse.Namespace) -> int:
     start_logging(arguments)
     names = [name for name in LISTENERS if name != "mqtt" or demo_broker.is_installed()]
     endpoints = _free_endpoints({name: getattr(arguments, f"{name}_port") for name in names})
-    print("Starting the demo...", flush=True)
-    import_outputs(names)
-    run_loop(_demonstrate(endpoints))
+    with ExitStack() as reservations:
+        # Or a simulator could be given one of these numbers. Only Linux lets a listener share a reserved one.
+        for endpoint in endpoints.values() if sys.platform == "linux" else ():
+            reservations.enter_context(reserve(*endpoint))
+        print("Starting the demo...", flush=True)
+        import_outputs(names)
+        run_loop(_demonstrate(endpoints))
     return 0
 
 

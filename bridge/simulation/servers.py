@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import socket
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,15 @@ from bridge.api.link import Cable, Link
 from bridge.model.errors import StartError
 
 MAX_UNREAD = 65536  # for a peer that has stopped reading; more is lost
+
+
+def reserve(host: str, port: int) -> socket.socket:
+    """Bound and not listening: connections are refused, and the system gives the number to nobody else."""
+    reservation = socket.socket()
+    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    with suppress(OSError):
+        reservation.bind((host, port))
+    return reservation
 
 
 class _Peer(asyncio.Protocol):

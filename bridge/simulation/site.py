@@ -3,7 +3,6 @@
 import socket
 import sys
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +13,7 @@ from bridge.config.plan import DevicePlan, Site
 from bridge.model.errors import StartError, Unsupported
 from bridge.ports.address import SERIAL, TCP, PortAddress
 from bridge.simulation.line import SimulatedLine
-from bridge.simulation.servers import PtyServer, serve_tcp
+from bridge.simulation.servers import PtyServer, reserve, serve_tcp
 
 LOOPBACK = "127.0.0.1"
 
@@ -57,11 +56,7 @@ class SimulatedPort(SimulatedLine):
             self._server.close()
             self._server = None
             if self.address.scheme != SERIAL:
-                # Bound and not listening: connections are refused, and nobody else gets the number.
-                self._reservation = socket.socket()
-                self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                with suppress(OSError):
-                    self._reservation.bind((self.address.host, self.address.port))
+                self._reservation = reserve(self.address.host, self.address.port)
 
     def close(self) -> None:
         self.unplug()
