@@ -131,6 +131,14 @@ def test_it_needs_none_of_the_services_variables(cert, tmp_path):
     assert "No client is known yet" in cert("list")
 
 
+@pytest.mark.parametrize("verb", ["trust", "revoke"])
+def test_only_the_owner_of_the_state_folder_changes_who_is_trusted(cert, tmp_path, monkeypatch, verb):
+    (state := tmp_path / "state").mkdir()
+    monkeypatch.setattr(os, "geteuid", lambda: state.stat().st_uid + 1)
+    assert "belongs to another user" in cert(verb, credentials().save(tmp_path, "scada")[0], code=2)
+    assert not list(state.iterdir())
+
+
 @pytest.mark.parametrize("command", ["run {}", "call {} dp.zero --force", "cert trust {} 12345678"])
 def test_root_leaves_nothing_in_the_folder_of_the_services_user(tmp_path, command):
     (tmp_path / "site.yaml").write_text(SITE + "opcua: {}")

@@ -118,3 +118,11 @@ async def test_a_serial_line_is_scanned_and_probed_at_its_own_settings(tmp_path)
         done = await tagbridge("probe", port, "input:0", "--address=3", "--baud=19200", "--near=230")
         assert '"input:0:float32:ABCD"' in done.stdout and not simulation.simulators["d"].changes
         os.close(pty)
+
+
+async def test_a_relative_port_counts_from_the_current_folder(tmp_path):
+    (tmp_path / "plant.yaml").write_text("devices: {d: {mapping: eastron-sdm630, port: COM1}}")
+    async with SimulatedSite(load_site(tmp_path / "plant.yaml"), tmp_path) as simulation:
+        (tmp_path / "port").symlink_to(simulation.cable("d").address.host)
+        done = await tagbridge("probe", "./port", "input:0", "--count=2", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr

@@ -143,3 +143,14 @@ async def test_a_value_is_set_through_its_exponent_and_the_unit_that_is_read(tmp
             await enter(f"set {name} {value}")
             await reaches(bench, name, value)
         assert bench.simulators["inverter"].get("holding:0:int16") == 23450
+
+
+async def test_a_device_that_has_only_formulas_cannot_be_steered(tmp_path):
+    site = """devices:
+      a: {mapping: validyne-p56, port: "tcp://127.0.0.1:1"}
+      sums: {tags: {twice: {formula: 2 * x, inputs: {x: {device: a, tag: pressure, unit: kPa}}}}}"""
+    async with Bench(site, tmp_path) as bench:
+        enter = Console(load_site(bench.path).devices, bench.simulation, lambda: None).carry_out
+        for line in ("set sums.twice 1", "list sums", "cut sums", "power-cycle sums"):
+            with pytest.raises(InvalidValue, match="sums holds only formulas"):
+                await enter(line)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -282,6 +283,20 @@ async def test_the_intent_is_in_the_audit_log_before_the_write_leaves(tmp_path):
     assert [(line["result"], line["tag"], line["new"]) for line in seen] == [("sending", "speed", 7)]
     intent, outcome = audit_lines(tmp_path)
     assert intent["id"] == outcome["id"] and audit_lines(tmp_path, "changes.log") == [outcome]
+
+
+async def test_a_write_waits_only_so_long_for_the_audit_log_while_no_thread_is_free(tmp_path, monkeypatch):
+    monkeypatch.setattr(audit, "INTENT_TIME", 0.01)
+    loop, released = asyncio.get_running_loop(), threading.Event()
+    loop.set_default_executor(ThreadPoolExecutor(max_workers=1))
+    async with on_registers(tmp_path, DRIVE) as bench:
+        await bench.good("d.pump")
+        loop.run_in_executor(None, released.wait)
+        try:
+            result = await asyncio.wait_for(bench.write("d.speed", 7), 10)
+        finally:
+            released.set()
+    assert result.outcome is Outcome.DONE
 
 
 def test_a_disk_that_is_too_slow_for_the_audit_log_is_reported_with_the_count(tmp_path, monkeypatch, caplog):

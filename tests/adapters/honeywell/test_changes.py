@@ -213,6 +213,15 @@ async def test_an_address_by_serial_number_on_rs_485():
         assert [unit.address for unit in units] == [2, 0, 0]
 
 
+async def test_an_address_at_which_replies_are_garbled_is_not_free():
+    wired, units = unaddressed(1, bus="multidrop")
+    async with wired:
+        wired.spoil = lambda request, reply: b"#0\xb2D\xd5=P\xd3I\r" if request == b"*02DU\r" else reply
+        with pytest.raises(InvalidValue, match="at the address 2, garbled"):
+            await wired.driver.call("assign_address", {"serial_number": "3175", "address": 2})
+        assert units[0].address == 0
+
+
 async def test_an_address_by_serial_number_leaves_the_rest_of_a_ring_alone():
     wired, units = unaddressed(2)
     async with wired:
