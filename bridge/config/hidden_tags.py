@@ -8,7 +8,7 @@ from bridge.config.mapping_file import InputEntry, SourceEntry, UnitSourceEntry
 from bridge.config.plan import TagInput, TagPlan
 from bridge.config.problems import Place, Problems, suggest
 from bridge.config.tag_drafts import Draft
-from bridge.config.tag_plans import TagBinder, parse_value
+from bridge.config.tag_plans import TagBinder, lacks_a_fixed_unit, parse_value
 from bridge.model.errors import InvalidValue
 from bridge.model.formula import parse_formula
 from bridge.model.tags import TagSpec
@@ -136,7 +136,7 @@ class TagPlanner:
         plan = self.plan(draft)
         if plan and plan.spec.type is DataType.STRING:
             self._complain(draft, "", f"{entry.source} is text; a formula needs a number or a boolean")
-        elif plan and plan.spec.follows_unit:
+        elif plan and lacks_a_fixed_unit(plan.spec, draft):
             self._complain(draft, "", "its unit can change; give the `unit` in which the formula wants it")
         return plan
 

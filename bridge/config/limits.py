@@ -10,7 +10,7 @@ from bridge.config.mapping_file import LimitsEntry, TagEntry
 from bridge.config.plan import TagPlan
 from bridge.config.problems import Problems
 from bridge.config.tag_drafts import Draft
-from bridge.config.tag_plans import NUMBERS, TagBinder
+from bridge.config.tag_plans import NUMBERS, TagBinder, lacks_a_fixed_unit
 from bridge.model.errors import InvalidValue
 from bridge.model.tags import Limit, TagSpec
 from bridge.model.units import conversion, convert, linear, unit
@@ -26,7 +26,7 @@ def limit_tags(
     draft = drafts[plan.name]
     place = draft.where("alarms")
     limits = [_limit(plan, draft, kind) for kind in LimitsEntry.model_fields if kind in draft.limits]
-    if fault := limits and _fault(plan.spec, limits):
+    if fault := limits and _fault(plan.spec, draft, limits):
         problems.add(place, f"tag {plan.name}: {fault}")
         return
     if limits and plan.rate in (Rate.ONCE, Rate.ON_DEMAND, Rate.NEVER) and not plan.formula:
@@ -56,10 +56,10 @@ def _limit(plan: TagPlan, draft: Draft, kind: str) -> Limit:
     return Limit(plan.name, kind, value, hysteresis, entry.delay, entry.severity or _SEVERITIES[kind])
 
 
-def _fault(spec: TagSpec, limits: list[Limit]) -> str | None:
+def _fault(spec: TagSpec, draft: Draft, limits: list[Limit]) -> str | None:
     if spec.type not in NUMBERS:
         return f"a {spec.type} has no limits; remove `alarms`"
-    if spec.follows_unit:
+    if lacks_a_fixed_unit(spec, draft):
         return "a limit means nothing while the unit can change; give the tag a `unit`"
     for upper, lower in pairwise(limits):
         if upper.value <= lower.value:

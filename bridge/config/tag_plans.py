@@ -36,6 +36,11 @@ def parse_value(text: str, data_type: DataType, names: Mapping[int, str]) -> Val
     return typed(from_text(text, data_type, names), data_type, names)
 
 
+def lacks_a_fixed_unit(spec: TagSpec, draft: Draft) -> bool:
+    """Not if a `unit` is given and is wrong, which has been reported."""
+    return spec.follows_unit and draft.entry.unit is None
+
+
 class TagBinder:
     def __init__(self, draft: Draft, offset: int, problems: Problems) -> None:
         self._draft = draft
@@ -206,7 +211,7 @@ class TagBinder:
             return None
         if limits[0] >= limits[1]:
             self._complain("the range does not rise; write [low, high]", "range")
-        if spec.follows_unit:
+        if lacks_a_fixed_unit(spec, self._draft):
             self._complain("a range means nothing while the unit can change; give the tag a `unit`", "range")
         if not spec.unit:
             return limits
@@ -262,7 +267,7 @@ class TagBinder:
         register_type = entry.type or _REGISTER_TYPES[spec.type]
         if spec.type is DataType.BOOL and register_type in ("uint16", "int16"):
             register_type = "bool"
-        if message := _misfit(entry, register_type, spec):
+        if message := _misfit(entry, register_type, spec, self._draft):
             self._complain(message, "modbus")
             return None
 
@@ -305,7 +310,7 @@ def _as_read(text: str, parameter: Parameter) -> set[Value]:
     return {value, *(shortest_float32(each) for each in rounded if math.isfinite(each))}
 
 
-def _misfit(entry: ModbusEntry, register_type: str, spec: TagSpec) -> str | None:
+def _misfit(entry: ModbusEntry, register_type: str, spec: TagSpec, draft: Draft) -> str | None:
     natural = _REGISTER_TYPES[spec.type]
     if register_type != natural and {register_type, natural} & {"bool", "string"}:
         return f"a {spec.type} does not fit a register of type {register_type}; write {natural}"
@@ -313,6 +318,6 @@ def _misfit(entry: ModbusEntry, register_type: str, spec: TagSpec) -> str | None
         return "a string needs a `length` in registers, and nothing else takes one; correct that"
     if entry.bit is not None and register_type != "bool":
         return "only a boolean can be a bit of a register; remove `bit`"
-    if spec.follows_unit and entry.unit_register is None:
+    if lacks_a_fixed_unit(spec, draft) and entry.unit_register is None:
         return "its unit can change and a PLC would not know; give it a `unit`, or a `unit_register`"
     return None

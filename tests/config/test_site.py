@@ -277,3 +277,20 @@ def test_no_reading_takes_a_marker_as_manuals_give_it(tmp_path, source, marker, 
     table.apply({f"holding:0:{source}": reading or 0})
     assert table.device.tags["t"].quality.reason == (reading and "sensor_failure")
     assert ["can never be" in warning.message for warning in site.warnings] == [True] * (reading is None)
+
+
+@pytest.mark.parametrize(
+    "tag",
+    [
+        "pv: {unit: mbarr, alarms: {high: 5}}",
+        "pv: {unit: mbarr, range: [0, 5]}",
+        "pv: {unit: mbarr, modbus: {register: 5000}}",
+        "twice: {formula: 2 * x, inputs: {x: {source: pv, unit: mbarr}}}",
+    ],
+)
+def test_a_misspelt_unit_is_not_also_reported_as_missing(tmp_path, tag):
+    site = "devices: {d: {mapping: hart, port: COM1, tags: {TAG}}}".replace("TAG", tag)
+    (error,) = errors(tmp_path, site)
+    assert "mbarr" in error
+    (error,) = errors(tmp_path, site.replace("unit: mbarr, ", "").replace(", unit: mbarr", ""))
+    assert "unit can change" in error
