@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bridge.config.document import read_document
     from bridge.config.problems import Problems
-    from bridge.config.site import state_dir_of
+    from bridge.config.site import state_dir_in
     from bridge.engine.state_dir import require_owner
     from bridge.outputs.opcua.trust import TrustStore
 
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     site = read_document(arguments.site, Problems(), variables=True)
     if "opcua" not in site:
         raise StartError(f"{arguments.site} has no `opcua:` section")
-    state_dir = state_dir_of(arguments.site)
+    state_dir = state_dir_in(site)
     store = TrustStore(state_dir)
     try:
         if arguments.verb == "list":

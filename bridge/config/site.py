@@ -51,7 +51,11 @@ def load_mapping(path: Path | str) -> Site:
 
 def state_dir_of(path: Path | str) -> Path:
     """Found even if the rest of the file is wrong, or needs variables that only the service has."""
-    raw = read_document(Path(path), Problems(), variables=True)
+    return state_dir_in(read_document(Path(path), Problems(), variables=True))
+
+
+def state_dir_in(raw: Map) -> Path:
+    """Of a site file that has been read and not checked."""
     return _state_dir(raw.place.file, raw.get("state_dir"))
 
 

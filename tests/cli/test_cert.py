@@ -7,6 +7,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
 from bridge.cli.main import main
+from bridge.config import document
 from bridge.config.outputs.opcua_certificates import thumbprint
 from bridge.outputs.opcua.trust import TrustStore, Verdict
 from tests.outputs.opcua.rig import credentials, key_number, revocation_list
@@ -124,6 +125,13 @@ def test_trusting_a_certificate_that_cannot_get_in_says_why(cert, tmp_path):
     assert "still be refused, as this certificate has expired" in cert(
         "trust", credentials(days=-1).save(tmp_path, "old")[0]
     )
+
+
+def test_the_site_file_is_read_once(cert, monkeypatch):
+    paths, read = [], document.read_yaml_text
+    monkeypatch.setattr(document, "read_yaml_text", lambda path: paths.append(path) or read(path))
+    cert("list")
+    assert len(paths) == 1
 
 
 def test_it_needs_none_of_the_services_variables(cert, tmp_path):
