@@ -16,7 +16,7 @@ from bridge.cli.line_flags import add_line_arguments, first_problem, line_settin
 from bridge.config.adapters import installed_adapters, load_adapter
 from bridge.model.errors import InvalidValue, PortDown, StartError
 from bridge.ports.address import SERIAL, PortAddress, parse_port
-from bridge.scanning.plan import Family, Plan
+from bridge.scanning.plan import Family, Plan, takes_line_settings
 from bridge.scanning.report import explain_silence, progress_shown
 from bridge.scanning.search import Search
 from bridge.scanning.site_file import site_file, stable_name
@@ -135,7 +135,7 @@ def _plan(arguments: argparse.Namespace, adapters: dict[str, Adapter[Any]]) -> P
         )
     if arguments.all_bauds and arguments.baud:
         raise StartError("--all-bauds is not allowed with --baud; give one of them")
-    if arguments.all_bauds and port.scheme != SERIAL:
+    if arguments.all_bauds and not takes_line_settings(port):
         raise StartError(
             f"a scan cannot change the baud rate behind {port}; set it at its far end, and drop --all-bauds"
         )

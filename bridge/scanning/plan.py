@@ -8,11 +8,16 @@ from bridge.api.adapter import Adapter, Scanner
 from bridge.api.driver import Address
 from bridge.api.line import LineSettings
 from bridge.model.errors import InvalidValue
-from bridge.ports.address import SERIAL, PortAddress
+from bridge.ports.address import RFC2217, SERIAL, PortAddress
 
 # Of each family's other addresses, so many are tried before the rest of any family's.
 EARLY_ADDRESSES = 8
 COMMON_BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 4800, 2400, 1200)
+
+
+def takes_line_settings(port: PortAddress) -> bool:
+    """Whether a scan can set its baud rate and parity. Behind tcp://, those are the device server's."""
+    return port.scheme in (SERIAL, RFC2217)
 
 
 class Wire(NamedTuple):
@@ -103,10 +108,10 @@ class Plan:
                 continue  # it is one of another family's
 
     def _settings(self, family: Family) -> list[LineSettings]:
-        """The default first. A device server's far side is not ours to change."""
+        """The default first."""
         default = family.defaults(self.port)
         candidates = [default]
-        if self.port.scheme == SERIAL:
+        if takes_line_settings(self.port):
             candidates += family.scanner.other_settings
             candidates += [replace(default, baud=baud) for baud in COMMON_BAUD_RATES if self.all_bauds]
         timeout = family.scanner.timeout if self.port.has_baud_rate else default.timeout

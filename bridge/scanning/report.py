@@ -11,23 +11,23 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from bridge.api.adapter import Adapter
 from bridge.api.driver import Address
-from bridge.ports.address import SERIAL, TCP
-from bridge.scanning.plan import Stage
+from bridge.ports.address import RFC2217, SERIAL, TCP
+from bridge.scanning.plan import Stage, takes_line_settings
 from bridge.scanning.search import Search, Sighting
 from bridge.terminal import harmless, say
 
 BAR_WIDTH = 20
 PROBES_A_LINE = 25  # where the bar cannot be redrawn
+_WIRES = "the wires: swap A and B on RS-485, or TX and RX on RS-232, and join the grounds"
+_LINE_SETTINGS = "the line settings: try --all-bauds, or give --baud and --parity"
+_SLOW_NETWORK = "a slow network: try --timeout 1s"
 _ADVICE = {
-    SERIAL: (
-        "the wires: swap A and B on RS-485, or TX and RX on RS-232, and join the grounds",
-        "the line settings: try --all-bauds, or give --baud and --parity",
-        "a converter or modem that is keyed by RTS: try --rts high",
-    ),
+    SERIAL: (_WIRES, _LINE_SETTINGS, "a converter or modem that is keyed by RTS: try --rts high"),
+    RFC2217: (_WIRES, _LINE_SETTINGS, _SLOW_NETWORK),
     TCP: (
-        "the wires: swap A and B on RS-485, or TX and RX on RS-232, and join the grounds",
+        _WIRES,
         "the device server: raw TCP (not Telnet or RFC 2217), at the instrument's baud rate and parity",
-        "a slow network: try --timeout 1s",
+        _SLOW_NETWORK,
     ),
 }
 
@@ -57,7 +57,7 @@ def progress_shown(search: Search) -> Iterator[None]:
 
     def on_probe(stage: Stage, address: Address, left: int) -> None:
         done, how = len(search.tried), stage.family.name
-        how += f" at {stage.settings}" if search.plan.port.scheme == SERIAL else ""
+        how += f" at {stage.settings}" if takes_line_settings(search.plan.port) else ""
         position = stage.addresses.index(address)
         if is_live:
             description = harmless(f"{how}, address {spans([address])}")
@@ -88,9 +88,8 @@ def explain_silence(search: Search, adapters: Mapping[str, Adapter[Any]]) -> Non
         alike.setdefault((family, spans(addresses)), []).append(wire)
     say(f"No instrument answered on {plan.port}. Tried:")
     for (family, span), wires in sorted(alike.items()):
-        say(
-            f"  {family}, address {span}" + (f", at {', '.join(wires)}" if plan.port.scheme == SERIAL else "")
-        )
+        settings_tried = f", at {', '.join(wires)}" if takes_line_settings(plan.port) else ""
+        say(f"  {family}, address {span}{settings_tried}")
     if not traffic.received:
         say("Not one byte came back.")
     elif traffic.sent.startswith(traffic.received):

@@ -13,7 +13,7 @@ from bridge.api.driver import Address
 from bridge.api.line import LineSettings
 from bridge.api.link import Link, Receiver
 from bridge.model.errors import BadReply, BridgeError, PortDown
-from bridge.ports.address import SERIAL
+from bridge.ports.address import RFC2217, SERIAL
 from bridge.ports.connection import opener_for
 from bridge.ports.line import DeviceLine
 from bridge.ports.port import Port, Station
@@ -106,10 +106,9 @@ class Search:
         """It ends early at the scan's first answer, which changes the plan."""
         family, wire, was_silent = stage.family, Wire.of(stage.settings), not self.sightings
         in_force = port.connection.settings
-        if Wire.of(in_force) != wire or (
-            in_force.rts != stage.settings.rts and self.plan.port.scheme == SERIAL
-        ):
-            await port.change_settings(stage.settings)
+        rts_differs = in_force.rts != stage.settings.rts and self.plan.port.scheme == SERIAL
+        if (Wire.of(in_force) != wire or rts_differs) and not await self._try_settings(port, stage.settings):
+            return
         standing = self._standings[family.name]
         station = Station(
             family.name,
@@ -130,6 +129,22 @@ class Search:
                 self.tried[family.name, wire, address] = stage.settings
         finally:
             line.close()
+
+    async def _try_settings(self, port: Port, settings: LineSettings) -> bool:
+        """False if a device server refuses them. The port is then open at its earlier settings."""
+        earlier = port.connection.settings
+        await port.change_settings(settings)
+        if self.plan.port.scheme != RFC2217:
+            return True
+        try:
+            await _wait_until_open(port)
+        except PortDown:
+            refusal = port.connection.problem
+            await port.change_settings(earlier)
+            await _wait_until_open(port)
+            log.warning("%s is left out: %s", settings, refusal)
+            return False
+        return True
 
     async def _probe(self, line: DeviceLine, family: Family, address: Address) -> Sequence[Found]:
         """Once more if a reply was damaged, or the link was lost while one could have come."""

@@ -12,7 +12,8 @@ from bridge.cli.main import main
 from bridge.config.adapters import load_adapter
 from bridge.config.site import load_site
 from bridge.plugin import Found, PortDown, Scanner
-from bridge.ports.address import SERIAL, TCP, PortAddress
+from bridge.ports.address import RFC2217, SERIAL, TCP, PortAddress
+from bridge.ports.rfc2217 import open_rfc2217
 from bridge.scanning import site_file as scan_site
 from bridge.scanning.plan import Family, Plan, Wire
 from bridge.scanning.search import Search, Sighting
@@ -55,6 +56,13 @@ def test_flags_widen_and_narrow_the_baud_rates():
     assert bauds(plan()) == bauds(plan(PortAddress(TCP, "127.0.0.1", 1))) == {9600}
     assert bauds(plan(all_bauds=True)) >= {1200, 9600, 28800, 115200}
     assert bauds(plan(given={"baud": 4800})) == {4800}
+
+
+def test_an_rfc_2217_server_is_tried_at_the_settings_of_a_serial_port():
+    def wires(port):
+        return [Wire.of(stage.settings) for stage in plan(port, all_bauds=True).stages()]
+
+    assert wires(PortAddress(RFC2217, "127.0.0.1", 1)) == wires(PORT)
 
 
 @settings(max_examples=30)
@@ -149,3 +157,28 @@ async def test_a_port_that_is_lost_ends_the_scan_and_keeps_what_was_found(tmp_pa
         with pytest.raises(PortDown, match="was lost"):
             await search.run()
     assert len(search.sightings) == 1
+
+
+async def test_a_baud_rate_that_an_rfc_2217_server_refuses_is_passed_over(tmp_path, monkeypatch, caplog):
+    async def open_unless_refused(host, port, line_settings, receiver):
+        bauds.append(line_settings.baud)
+        if line_settings.baud == 19200:
+            raise PortDown("it does not take this `baud`")
+        return await open_rfc2217(host, port, line_settings, receiver)
+
+    bauds = []
+    monkeypatch.setattr("bridge.ports.connection.open_rfc2217", open_unless_refused)
+    monkeypatch.setattr("bridge.ports.connection.FIRST_DELAY", 0.01)
+    monkeypatch.setattr("bridge.ports.connection.LONGEST_DELAY", 0.01)
+    monkeypatch.setattr("bridge.scanning.search.REOPEN_PATIENCE", 0.4)
+    bench = Bench(
+        "devices: {d: {mapping: honeywell-hpb, port: 'rfc2217://127.0.0.1:1', address: 1}}", tmp_path
+    )
+    async with bench.simulation:
+        line = bench.cable("d")
+        hear = line.hear
+        line.hear = lambda *heard: bauds[-1] == 28800 and hear(*heard)
+        search = Search(Plan(line.address, [FAMILIES["honeywell"]], ["1"], {"timeout": 0.4}))
+        await search.run()
+    assert [each.settings.baud for each in search.sightings] == [28800]
+    assert "19200 8N1 is left out: it does not take this `baud`" in caplog.text
