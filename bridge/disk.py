@@ -1,5 +1,6 @@
-"""How much of its disk a file of ours may take. It blocks."""
+"""Our files on disk: how much room one may take, and how it is replaced or renamed. It blocks."""
 
+import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -23,3 +24,31 @@ def room(path: Path) -> int:
             available += Path(f"{path}{suffix}").stat().st_size
     kept_free = min(HEADROOM, usage.total // 4) + 2 * log_size(path)
     return max(available - kept_free, min(_LEAST_ROOM, available // 4))
+
+
+def replace_file(path: Path, data: bytes, mode: int | None = None) -> None:
+    """Neither a reader nor a power cut finds half a file. With no `mode`, it keeps that of the old file."""
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    first_mode = 0o600 if mode is None else mode
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, first_mode)) as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if mode is None:
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def database_files(path: Path) -> list[Path]:
+    """An SQLite file, and those that SQLite may keep beside it."""
+    return [Path(f"{path}{suffix}") for suffix in ("", "-wal", "-shm", "-journal")]
+
+
+def rename_database(path: Path, new_path: Path) -> None:
+    """Its log goes with it, since it holds the newest data."""
+    for old, new in zip(database_files(path), database_files(new_path), strict=True):
+        with suppress(FileNotFoundError):
+            old.rename(new)

@@ -1,9 +1,9 @@
 """tagbridge place"""
 
 import argparse
-import shutil
 from pathlib import Path
 
+from bridge import disk
 from bridge.config.document import read_document
 from bridge.config.mappings import shipped_mappings
 from bridge.config.problems import Problems
@@ -39,13 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _replace(path: Path, text: str) -> None:
-    """A failure leaves the old file whole."""
-    draft = path.with_name(f".{path.name}.new")
     try:
         newline = "\r\n" if b"\r\n" in path.read_bytes() else "\n"
-        draft.write_text(text, encoding="utf-8", newline=newline)
-        shutil.copymode(path, draft)
-        draft.replace(path)
+        disk.replace_file(path, text.replace("\n", newline).encode())
     except OSError as error:
-        draft.unlink(missing_ok=True)
         raise StartError(f"cannot write {path}: {error.strerror}; leave out --write to print it") from None

@@ -90,7 +90,8 @@ class Writer:
         if is_last:
             self._close()
         with suppress(OSError):
-            self.file_size = sum(each.stat().st_size for each in self._files() if each.exists())
+            files = disk.database_files(self.path)
+            self.file_size = sum(each.stat().st_size for each in files if each.exists())
 
     def unsealed(self, device: str, tag: str) -> tuple[int, list[tuple[Series, Columns]]]:
         """The number of the last sealed block, and a copy of this tag's values that came after it."""
@@ -229,9 +230,8 @@ class Writer:
     def _set_aside(self, error: Exception) -> None:
         aside = self.path.with_name(f"{self.path.name}.damaged-{int(clock.wall())}")
         self.damaged += 1
-        for each in self._files():
-            with suppress(OSError):
-                each.rename(aside.with_name(aside.name + each.name.removeprefix(self.path.name)))
+        with suppress(OSError):
+            disk.rename_database(self.path, aside)
         self._begin_again(f"it was damaged ({error}), and is kept as {aside.name}")
 
     def _begin_again(self, cause: str) -> None:
@@ -246,9 +246,6 @@ class Writer:
         elif self.problem and not problem:
             log.info("the history is written again")
         self.problem = problem
-
-    def _files(self) -> list[Path]:
-        return [Path(f"{self.path}{suffix}") for suffix in ("", "-wal", "-shm")]
 
     def _close(self) -> None:
         if self._database:

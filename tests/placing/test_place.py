@@ -1,3 +1,4 @@
+import os
 import re
 
 import pytest
@@ -144,3 +145,14 @@ def test_a_tag_that_is_made_of_wide_ones_gets_a_wide_place(tmp_path):
 """
     _, places = placed(tmp_path, HEAD + tags)
     assert (places["sum"].type, places["whole"].type) == ("float64", "int64")
+
+
+def test_write_puts_the_text_on_the_disk_before_it_replaces_the_file(tmp_path, monkeypatch):
+    path, text = tmp_path / "mapping.yaml", HEAD + "  a: {source: 'coil:0'}\n"
+    path.write_text(text)
+    path.chmod(0o664)
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_size, path.read_text())))
+    assert command("place", path, "--write").code == 0
+    assert synced == [(path.stat().st_size, text)]
+    assert (path.stat().st_mode & 0o777, list(tmp_path.iterdir())) == (0o664, [path])

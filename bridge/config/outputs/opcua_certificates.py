@@ -1,7 +1,6 @@
 """Reading, describing and writing the X.509 certificates of OPC UA. `check` needs it for the plant's own."""
 
 import base64
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from bridge import disk
 from bridge.config.outputs.opcua_lax_der import LaxCertificate
 
 Certificate = x509.Certificate | LaxCertificate
@@ -122,15 +122,7 @@ def can_sign_others(certificate: Certificate) -> bool:
 
 
 def write_whole(path: Path, data: bytes, mode: int = 0o644) -> None:
-    """Neither a reader nor a power cut finds half a file."""
+    """It makes the folders that are missing, closed to other users."""
     for folder in reversed(path.parents[:3]):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
-    try:
-        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    disk.replace_file(path, data, mode)

@@ -9,7 +9,7 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from itertools import accumulate, islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -316,9 +316,7 @@ class Store:
         aside = f"{self._path}.damaged-{stamp}"
         while Path(aside).exists():
             aside += "_"
-        for suffix in ("", "-wal", "-journal"):
-            with suppress(FileNotFoundError):
-                Path(f"{self._path}{suffix}").rename(aside + suffix)
+        disk.rename_database(self._path, Path(aside))
         log.error("the buffer is damaged: %s; it is set aside as %s and a new one begun", cause, aside)
         self.files_set_aside += 1
         self.dropped += self._in_file
