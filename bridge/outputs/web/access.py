@@ -2,17 +2,16 @@
 
 import base64
 import re
-
-from aiohttp import hdrs, web
-from aiohttp.typedefs import Handler, Middleware
+from http import HTTPStatus
 
 from bridge.config.fields import Endpoint
 from bridge.config.outputs.web import HOST_PATTERN, WebSettings
 from bridge.config.users import Logins
+from bridge.outputs.web.http import HttpError, Request
 
 HEALTH_PATH = "/healthz"
 _HOST_HEADER = re.compile(rf"({HOST_PATTERN})(:[0-9]{{1,5}})?")
-_HEADERS = {
+SAFETY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
@@ -23,10 +22,6 @@ _HEADERS = {
     "Cache-Control": "no-store",
     "Server": "tagbridge",
 }
-
-
-async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
 
 
 def host_is_ours(header: str, settings: WebSettings) -> bool:
@@ -46,20 +41,13 @@ def basic_credentials(header: str) -> tuple[str, str] | None:
     return (name, password) if colon and scheme.lower() == "basic" else None
 
 
-def guard(settings: WebSettings) -> Middleware:
-    logins = Logins(settings.users)
-
-    @web.middleware
-    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not host_is_ours(request.headers.get(hdrs.HOST, ""), settings):
-            raise web.HTTPForbidden(
-                text="this host name is not served; use localhost, or add it to web.hosts"
-            )
-        if settings.users and request.path != HEALTH_PATH:
-            credentials = basic_credentials(request.headers.get(hdrs.AUTHORIZATION, ""))
-            if not (credentials and await logins.check(*credentials, request.remote or "")):
-                challenge = {hdrs.WWW_AUTHENTICATE: 'Basic realm="tagbridge", charset="UTF-8"'}
-                raise web.HTTPUnauthorized(text="log in as one of web.users", headers=challenge)
-        return await handler(request)
-
-    return check
+async def admit(request: Request, settings: WebSettings, logins: Logins) -> None:
+    """Raises unless the request may be answered."""
+    if not host_is_ours(request.headers.get("host", ""), settings):
+        reason = "this host name is not served; use localhost, or add it to web.hosts"
+        raise HttpError(HTTPStatus.FORBIDDEN, reason)
+    if settings.users and request.path != HEALTH_PATH:
+        credentials = basic_credentials(request.headers.get("authorization", ""))
+        if not (credentials and await logins.check(*credentials, request.peer)):
+            challenge = {"WWW-Authenticate": 'Basic realm="tagbridge", charset="UTF-8"'}
+            raise HttpError(HTTPStatus.UNAUTHORIZED, "log in as one of web.users", challenge)

@@ -3,10 +3,9 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
+from http import HTTPStatus
 from typing import TypeVar
-
-import orjson
-from aiohttp import web
 
 from bridge import __version__
 from bridge.model.alarms import most_urgent_first, standing
@@ -15,6 +14,7 @@ from bridge.model.hub import Hub
 from bridge.model.payload import iso_time
 from bridge.model.tags import Device, Tag
 from bridge.outputs.web import views
+from bridge.outputs.web.http import Handler, HttpError, Request, Response, json_response
 from bridge.outputs.web.pacing import in_pieces
 from bridge.outputs.web.trends import Trends, can_plot
 
@@ -25,25 +25,21 @@ VIEWS_PER_TURN = 12
 MAX_LISTED_SAMPLES = 60  # of each device's trend in a list
 
 
-def json_response(body: object) -> web.Response:
-    return web.Response(body=orjson.dumps(body), content_type="application/json")
-
-
-def _number(request: web.Request, name: str) -> int | None:
+def _number(request: Request, name: str) -> int | None:
     text = request.query.get(name)
     if text is not None and not (text.isascii() and text.isdigit() and len(text) < 10):
-        raise web.HTTPBadRequest(text=f"{name} must be a whole number")
+        raise HttpError(HTTPStatus.BAD_REQUEST, f"{name} must be a whole number")
     return None if text is None else int(text)
 
 
-def _found(request: web.Request, items: Sequence[T], words_of: Callable[[T], Sequence[str]]) -> list[T]:
+def _found(request: Request, items: Sequence[T], words_of: Callable[[T], Sequence[str]]) -> list[T]:
     wanted = request.query.get("find", "").strip().casefold()
     return [item for item in items if not wanted or wanted in " ".join(words_of(item)).casefold()]
 
 
 async def _listing(
-    request: web.Request, key: str, items: Sequence[T], view: Callable[[T], views.Json]
-) -> web.Response:
+    request: Request, key: str, items: Sequence[T], view: Callable[[T], views.Json]
+) -> Response:
     page = items[_number(request, "offset") :][: _number(request, "limit")]
     shown = [view(item) async for piece in in_pieces(page, VIEWS_PER_TURN) for item in piece]
     return json_response({"total": len(items), key: shown})
@@ -55,18 +51,19 @@ class Api:
         self._trends = trends
         self._started = time.monotonic()
 
-    def routes(self) -> list[web.RouteDef]:
-        return [
-            web.get(f"{PREFIX}/status", self._status),
-            web.get(f"{PREFIX}/devices", self._devices),
-            web.get(f"{PREFIX}/devices/{{device}}", self._device),
-            web.get(f"{PREFIX}/devices/{{device}}/tags/{{tag}}", self._tag),
-            web.get(f"{PREFIX}/devices/{{device}}/tags/{{tag}}/{{form:history|history.csv}}", self._history),
-            web.get(f"{PREFIX}/alarms", self._alarms),
-            web.get(f"{PREFIX}/ports", self._ports),
-        ]
+    def routes(self) -> dict[str, Handler]:
+        return {
+            f"{PREFIX}/status": self._status,
+            f"{PREFIX}/devices": self._devices,
+            f"{PREFIX}/devices/*": self._device,
+            f"{PREFIX}/devices/*/tags/*": self._tag,
+            f"{PREFIX}/devices/*/tags/*/history": self._history,
+            f"{PREFIX}/devices/*/tags/*/history.csv": partial(self._history, as_csv=True),
+            f"{PREFIX}/alarms": self._alarms,
+            f"{PREFIX}/ports": self._ports,
+        }
 
-    async def _status(self, request: web.Request) -> web.Response:
+    async def _status(self, request: Request) -> Response:
         counts = Counter(map(views.state_of, self._hub.devices.values()))
         outputs = self._hub.output_status()
         return json_response(
@@ -81,10 +78,10 @@ class Api:
             }
         )
 
-    async def _devices(self, request: web.Request) -> web.Response:
+    async def _devices(self, request: Request) -> Response:
         state = request.query.get("state")
         if state and state not in views.STATES:
-            raise web.HTTPBadRequest(text=f"state must be one of {', '.join(views.STATES)}")
+            raise HttpError(HTTPStatus.BAD_REQUEST, f"state must be one of {', '.join(views.STATES)}")
         samples = min(_number(request, "trend") or 0, MAX_LISTED_SAMPLES)
         devices = _found(
             request,
@@ -102,13 +99,13 @@ class Api:
 
         return await _listing(request, "devices", devices, view)
 
-    async def _device(self, request: web.Request) -> web.Response:
-        device = self._device_of(request)
+    async def _device(self, request: Request, name: str) -> Response:
+        device = self._device_named(name)
         tags = [views.tag_view(tag) for tag in device.tags.values()]
         return json_response(views.device_view(device) | {"tags": tags})
 
-    async def _tag(self, request: web.Request) -> web.Response:
-        tag = self._tag_of(request)
+    async def _tag(self, request: Request, device: str, name: str) -> Response:
+        tag = self._tag_named(device, name)
         trend = None
         if can_plot(tag):
             self._trends.watch(tag)
@@ -123,39 +120,39 @@ class Api:
         }
         return json_response(views.tag_view(tag) | addresses | more)
 
-    async def _history(self, request: web.Request) -> web.StreamResponse:
-        tag, history, seconds = self._tag_of(request), self._hub.history, _number(request, "span")
+    async def _history(self, request: Request, device: str, name: str, as_csv: bool = False) -> Response:
+        tag, history, seconds = self._tag_named(device, name), self._hub.history, _number(request, "span")
         if not (history and history.records(tag)):
-            raise web.HTTPNotFound(text="the site keeps no history of this tag")
+            raise HttpError(HTTPStatus.NOT_FOUND, "the site keeps no history of this tag")
         from bridge.outputs.web import history_api  # only a site that uses it loads it
 
         try:
-            if request.match_info["form"] == "history.csv":
-                return await history_api.download(request, history, tag, seconds)
+            if as_csv:
+                return await history_api.download(history, tag, seconds)
             if not can_plot(tag):
-                raise web.HTTPBadRequest(text="a text cannot be plotted")
+                raise HttpError(HTTPStatus.BAD_REQUEST, "a text cannot be plotted")
             return json_response(await history_api.outline(history, tag, seconds))
         except HistoryError as error:
-            raise web.HTTPServiceUnavailable(text=str(error)) from None
+            raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, str(error)) from None
 
-    async def _alarms(self, request: web.Request) -> web.Response:
+    async def _alarms(self, request: Request) -> Response:
         alarms = _found(request, standing(self._hub.alarms), lambda alarm: (alarm.name, alarm.state.message))
         alarms.sort(key=lambda alarm: most_urgent_first(alarm.state))
         return await _listing(
             request, "alarms", alarms, lambda alarm: alarm.listing() | {"source": alarm.source.name}
         )
 
-    async def _ports(self, request: web.Request) -> web.Response:
+    async def _ports(self, request: Request) -> Response:
         ports = _found(request, self._hub.port_status(), lambda port: (port.name, *port.devices))
         ports.sort(key=lambda port: port.problem is None)
         return await _listing(request, "ports", ports, views.port_view)
 
-    def _device_of(self, request: web.Request) -> Device:
-        if (device := self._hub.devices.get(request.match_info["device"])) is None:
-            raise web.HTTPNotFound(text="the site has no such device")
+    def _device_named(self, name: str) -> Device:
+        if (device := self._hub.devices.get(name)) is None:
+            raise HttpError(HTTPStatus.NOT_FOUND, "the site has no such device")
         return device
 
-    def _tag_of(self, request: web.Request) -> Tag:
-        if (tag := self._device_of(request).tags.get(request.match_info["tag"])) is None:
-            raise web.HTTPNotFound(text="the device has no such tag")
+    def _tag_named(self, device: str, name: str) -> Tag:
+        if (tag := self._device_named(device).tags.get(name)) is None:
+            raise HttpError(HTTPStatus.NOT_FOUND, "the device has no such tag")
         return tag

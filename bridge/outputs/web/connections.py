@@ -1,39 +1,33 @@
-"""Limits that aiohttp lacks: on the number of connections, and on one that asks for nothing."""
+"""The limits on the number of connections, and on one that asks for nothing."""
 
-import asyncio
 import time
+from collections.abc import Awaitable, Callable
 
-from aiohttp import web
+from bridge.outputs.web.connection import Connection
+from bridge.outputs.web.http import Request, Response
 
-MAX_CONNECTIONS = 100  # past it, the one that has been silent longest is closed
-IDLE_TIMEOUT = 30.0  # seconds from a connection's start, or its last request
+MAX_CONNECTIONS = 100  # past it, an unused one is closed, or else the one that has been silent longest
+IDLE_TIMEOUT = 30.0  # seconds in which a client neither asks nor takes any of an answer
 
 
 class Connections:
-    def __init__(self) -> None:
-        self._asked_at: dict[web.RequestHandler, float] = {}
-        self._silent_since: dict[web.RequestHandler, float] = {}
+    def __init__(self, answer: Callable[[Request], Awaitable[Response]]) -> None:
+        self._answer = answer
+        self._open: set[Connection] = set()
 
-    def accept(self, server: web.Server) -> asyncio.Protocol:
-        self.prune(server, room_for=1)
-        return server()
+    def accept(self) -> Connection:
+        self.prune(room_for=1)
+        return Connection(self._answer, self._open)
 
-    def note(self, request: web.Request) -> None:
-        self._asked_at[request.protocol] = time.monotonic()
+    def prune(self, room_for: int = 0) -> None:
+        now, excess = time.monotonic(), len(self._open) + room_for - MAX_CONNECTIONS
+        for place, each in enumerate(sorted(self._open, key=lambda each: (each.has_asked, each.active_at))):
+            if place < excess or now - each.active_at > IDLE_TIMEOUT:
+                each.abort()
 
-    def prune(self, server: web.Server, room_for: int = 0) -> None:
-        now = time.monotonic()
-        connected = [each for each in server.connections if each.transport]
-        self._asked_at = {each: self._asked_at[each] for each in connected if each in self._asked_at}
-        self._silent_since = {
-            each: self._asked_at.get(each) or self._silent_since.get(each, now) for each in connected
-        }
-        connected.sort(key=lambda each: (each in self._asked_at, self._silent_since[each]))
-        excess = len(connected) + room_for - MAX_CONNECTIONS
-        for place, each in enumerate(connected):
-            if each.transport and (place < excess or now - self._silent_since[each] > IDLE_TIMEOUT):
-                each.transport.abort()
+    def close(self) -> None:
+        for each in list(self._open):
+            each.abort()
 
     def hosts(self) -> list[str]:
-        peers = (each.transport.get_extra_info("peername") for each in self._asked_at if each.transport)
-        return sorted({peer[0] for peer in peers if peer})
+        return sorted({each.peer for each in self._open if each.has_asked and each.peer})

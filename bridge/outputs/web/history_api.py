@@ -3,16 +3,16 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import AsyncGenerator, Iterable, Sequence
+from http import HTTPStatus
 from urllib.parse import quote
-
-from aiohttp import web
 
 from bridge.history.export import CSV_COLUMNS, csv_row
 from bridge.model.clock import clock
-from bridge.model.history import END_OF_TIME, History, HistoryError, Summary, milliseconds
+from bridge.model.history import END_OF_TIME, History, Summary, milliseconds
 from bridge.model.quality import Quality
 from bridge.model.tags import Tag
+from bridge.outputs.web.http import HttpError, Response
 from bridge.outputs.web.pacing import in_pieces
 
 PLOT_INTERVALS = 600
@@ -53,36 +53,23 @@ def _csv(rows: Iterable[Sequence[str]]) -> bytes:
     return text.getvalue().encode()
 
 
-async def download(
-    request: web.Request, history: History, tag: Tag, seconds: int | None
-) -> web.StreamResponse:
+async def download(history: History, tag: Tag, seconds: int | None) -> Response:
     now, name = milliseconds(clock.wall()), f"{tag.device.name}.{tag.name}"
     start = await _start_of(history, tag, seconds, now)
     if await history.count(tag, start, now + 1) > MAX_CSV_ROWS:
-        raise web.HTTPBadRequest(
-            text=f"that is more than {MAX_CSV_ROWS:,} values; choose less, or use `tagbridge history`"
-        )
-    disposition = f"attachment; filename*=UTF-8''{quote(name)}.csv"
-    response = web.StreamResponse(
-        headers={"Content-Disposition": disposition, "Content-Type": "text/csv; charset=utf-8"}
-    )
-    await response.prepare(request)
-    await response.write(codecs.BOM_UTF8 + _csv([CSV_COLUMNS]))  # or Excel shows °C wrongly
-    try:
-        await _write_rows(response, history, tag, start, now)
-    except HistoryError:
-        # It is too late for a status, and a file that merely ended would pass for the whole.
-        if request.transport:
-            request.transport.abort()
-    return response
+        reason = f"that is more than {MAX_CSV_ROWS:,} values; choose less, or use `tagbridge history`"
+        raise HttpError(HTTPStatus.BAD_REQUEST, reason)
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}.csv"}
+    return Response(_csv_parts(history, tag, start, now), "text/csv; charset=utf-8", headers=headers)
 
 
-async def _write_rows(response: web.StreamResponse, history: History, tag: Tag, start: int, now: int) -> None:
+async def _csv_parts(history: History, tag: Tag, start: int, now: int) -> AsyncGenerator[bytes, None]:
+    yield codecs.BOM_UTF8 + _csv([CSV_COLUMNS])  # or Excel shows °C wrongly
     name = f"{tag.device.name}.{tag.name}"
     given = 0  # at the millisecond `start`
     while points := (await history.points(tag, start, now + 1, given + ROWS_A_QUERY))[given:]:
         async for piece in in_pieces(points, ROWS_A_TURN):
-            await response.write(_csv(csv_row(name, point) for point in piece))
+            yield _csv(csv_row(name, point) for point in piece)
         if points[-1].time != start:
             start, given = points[-1].time, 0
         given += sum(each.time == start for each in points)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -17,6 +17,7 @@ from bridge.outputs.web.views import live_tags
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 SAMPLES_PER_TURN = 100
+_PROCESS = ProcessCollector(namespace="tagbridge", registry=None)
 
 _Samples = Iterable[tuple[Sequence[str], float]]  # label values, and the sample
 
@@ -100,17 +101,11 @@ class _Piece(Collector):
         return [self._metric]
 
 
-class Metrics:
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
-        self._process = CollectorRegistry()
-        ProcessCollector(namespace="tagbridge", registry=self._process)
-
-    async def text(self) -> bytes:
-        parts = [generate_latest(self._process)]
-        for family in _families(self._hub):
-            comment_lines = 0
-            async for samples in in_pieces(family.samples, SAMPLES_PER_TURN):
-                parts.append(generate_latest(_Piece(family, samples)).split(b"\n", comment_lines)[-1])
-                comment_lines = 2  # HELP and TYPE stand once, above a family's first piece
-        return b"".join(parts)
+async def text(hub: Hub) -> bytes:
+    parts = [generate_latest(_PROCESS)]
+    for family in _families(hub):
+        comment_lines = 0
+        async for samples in in_pieces(family.samples, SAMPLES_PER_TURN):
+            parts.append(generate_latest(_Piece(family, samples)).split(b"\n", comment_lines)[-1])
+            comment_lines = 2  # HELP and TYPE stand once, above a family's first piece
+    return b"".join(parts)
