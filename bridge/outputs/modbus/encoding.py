@@ -4,6 +4,7 @@ import math
 import struct
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 from bridge.config.outputs.modbus import WordOrder
@@ -108,5 +109,7 @@ class TextCodec:
             raise InvalidValue("the text is not UTF-8") from None
 
 
+@lru_cache(maxsize=1024)
 def codec_for(place: ModbusPlace, order: WordOrder) -> Codec:
+    """All devices of a kind share theirs."""
     return TextCodec(place) if place.type == "string" else NumberCodec(place, order)
