@@ -47,9 +47,9 @@ class ModbusAdapter(Adapter[Options]):
         return parameter(options.source(source))
 
     def framer(self, setup: Setup[Options]) -> Framer:
-        from adapters.modbus.framings import framing_of
+        from adapters.modbus.framings import framing_for
 
-        return framing_of(setup).replies
+        return framing_for(setup.scheme, setup.options).replies
 
     def driver(self, setup: Setup[Options], line: Line, reporter: Reporter) -> Driver[Options]:
         from adapters.modbus.driver import ModbusDriver

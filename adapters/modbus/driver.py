@@ -6,7 +6,7 @@ from contextlib import suppress
 from adapters.modbus import codec
 from adapters.modbus.blocks import Block, Values
 from adapters.modbus.channels import open_channel
-from adapters.modbus.framings import framing_of
+from adapters.modbus.framings import framing_for
 from adapters.modbus.parameters import IDENTITY_GROUP, Options
 from adapters.modbus.read_plan import Pause, ReadPlan
 from adapters.modbus.sources import as_numbered_in_manuals
@@ -41,7 +41,9 @@ class ModbusDriver(Driver[Options]):
     def __init__(self, setup: Setup[Options], line: Line, reporter: Reporter) -> None:
         super().__init__(setup, line, reporter)
         assert isinstance(setup.address, int)
-        self._channel = open_channel(line, setup.address, framing_of(setup), self.options.lenient)
+        self._channel = open_channel(
+            line, setup.address, framing_for(setup.scheme, setup.options), self.options.lenient
+        )
         self._plans: dict[frozenset[str], ReadPlan] = {}
         self._plan_of_part: dict[frozenset[str], ReadPlan] = {}  # for each part that `replies` has given
         self._failing_since: dict[str, float] = {}  # by source; these faults have been logged

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from adapters.modbus import codec
 from adapters.modbus.parameters import NETWORK_SCHEMES, Options
-from bridge.plugin import Framer, Setup
+from bridge.plugin import Framer
 
 
 class Framing(NamedTuple):
@@ -23,5 +23,5 @@ SERIAL_FRAMINGS = {
 }
 
 
-def framing_of(setup: Setup[Options]) -> Framing:
-    return MBAP if setup.scheme in NETWORK_SCHEMES else SERIAL_FRAMINGS[setup.options.framing]
+def framing_for(scheme: str, options: Options) -> Framing:
+    return MBAP if scheme in NETWORK_SCHEMES else SERIAL_FRAMINGS[options.framing]

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from adapters.modbus import codec
 from adapters.modbus.channels import open_channel
-from adapters.modbus.framings import MBAP, SERIAL_FRAMINGS, Framing
+from adapters.modbus.framings import framing_for
 from adapters.modbus.parameters import NETWORK_SCHEMES, Options
 from adapters.modbus.sources import TABLES
 from bridge.plugin import Address, BadReply, Found, Framer, Line, LineSettings, NoReply, Scanner, Section
@@ -33,7 +33,7 @@ class ModbusScanner(Scanner):
         return ModbusScanner(options)
 
     def framer_for(self, scheme: str) -> Framer:
-        return self._framing(scheme).replies
+        return framing_for(scheme, self._options).replies
 
     async def probe(self, line: Line, address: Address, scheme: str) -> Sequence[Found]:
         assert isinstance(address, int)
@@ -50,7 +50,7 @@ class ModbusScanner(Scanner):
 
     async def _ask(self, line: Line, unit: int, scheme: str) -> int:
         """The exception's code, or 0. A refusal shows a device as well as data does."""
-        channel = open_channel(line, unit, self._framing(scheme), self._options.lenient)
+        channel = open_channel(line, unit, framing_for(scheme, self._options), self._options.lenient)
         try:
             await channel.ask(FIRST_REGISTER, ())
         except codec.ExceptionReply as refusal:
@@ -59,6 +59,3 @@ class ModbusScanner(Scanner):
             # Only who answers matters, so a late reply needs no guard.
             line.shared.pop(f"modbus.owed.{unit}", None)
         return 0
-
-    def _framing(self, scheme: str) -> Framing:
-        return MBAP if scheme in NETWORK_SCHEMES else SERIAL_FRAMINGS[self._options.framing]

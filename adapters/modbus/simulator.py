@@ -8,7 +8,7 @@ from pymodbus.pdu.utils import pack_bitstring, unpack_bitstring
 from adapters.modbus import codec
 from adapters.modbus.blocks import Block
 from adapters.modbus.codec import ExceptionReply
-from adapters.modbus.framings import framing_of
+from adapters.modbus.framings import framing_for
 from adapters.modbus.parameters import Options
 from adapters.modbus.sources import (
     ADDRESSES,
@@ -65,7 +65,7 @@ class ModbusSimulator(Simulator[Options]):
     def __init__(self, setup: Setup[Options]) -> None:
         super().__init__(setup)
         self.unit = int(setup.address or 0)
-        self._framing = framing_of(setup)
+        self._framing = framing_for(setup.scheme, setup.options)
         self.framer = self._framing.requests
         self.reply_delay = SERIAL_REPLY_DELAY if self._framing.serial_pdu else 0.0
         self.transaction_id_size = 0 if self._framing.serial_pdu else 2

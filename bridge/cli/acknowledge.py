@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from bridge.cli.client import FAILED, local_user, print_result
+from bridge.cli.client import local_user, print_result
+from bridge.cli.exit_codes import FAILED
 from bridge.config.site import state_dir_of
 from bridge.service.control import ask_bridge
 from bridge.terminal import say

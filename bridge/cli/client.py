@@ -7,6 +7,7 @@ import os
 import sys
 from pathlib import Path
 
+from bridge.cli.exit_codes import FAILED, UNCONFIRMED, WRONG_USE
 from bridge.config.site import load_site, state_dir_of
 from bridge.model.errors import StartError
 from bridge.model.writes import Outcome
@@ -17,9 +18,6 @@ from bridge.service.recorder import recording_to
 from bridge.service.requests import carry_out_alone
 from bridge.terminal import harmless, shown
 
-FAILED = 1
-WRONG_USE = 2
-UNCONFIRMED = 3
 _EXIT_CODES = {
     Outcome.OFFLINE: FAILED,
     Outcome.BUSY: FAILED,

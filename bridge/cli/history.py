@@ -15,9 +15,9 @@ from typing import TypeVar
 import orjson
 
 from bridge.api.fields import parse_duration
+from bridge.config.patterns import matching
 from bridge.config.problems import suggest
 from bridge.config.site import state_dir_of
-from bridge.config.tag_drafts import matching
 from bridge.history import export
 from bridge.history.export import Archive
 from bridge.history.reader import TagReader, opened

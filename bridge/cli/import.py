@@ -5,7 +5,8 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from bridge.importing.answers import FACTORS, NUMBERINGS, TABLES, WORD_ORDERS, Answers, Question
+from bridge.config.modbus_notation import TABLES, WORD_ORDERS
+from bridge.importing.answers import FACTORS, NUMBERINGS, Answers, Question
 from bridge.importing.headers import FIELDS
 from bridge.importing.importer import Imported, import_table, read_file
 from bridge.importing.shapes import given_type

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from bridge import __version__
+from bridge.cli.exit_codes import INTERRUPTED, WRONG_USE
 from bridge.model.errors import BridgeError
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> exit code`.
@@ -35,8 +36,6 @@ COMMANDS = {
     "cert": "list, trust and revoke the certificates of OPC UA clients",
     "password": "print a password hash for the site file",
 }
-WRONG_USE = 2
-INTERRUPTED = 130
 
 
 def _import_command(name: str) -> ModuleType:

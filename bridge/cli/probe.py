@@ -5,32 +5,31 @@ import math
 import re
 from pathlib import Path
 
-from bridge.cli.client import FAILED
+from bridge.cli.exit_codes import FAILED
 from bridge.cli.line_flags import add_line_arguments, line_settings
+from bridge.config.modbus_notation import BIT_TABLES, TABLE_OF_DIGIT, TABLES, WORD_ORDERS
 from bridge.model.errors import PortDown, StartError
 from bridge.model.registers import LAST_ADDRESS
-from bridge.probing.meanings import ORDERS, TOLERANCE, TYPES, is_plausible, near, number, registers_in
-from bridge.probing.reading import BIT_TABLES, Stretch, Target, read_stretch
+from bridge.probing.meanings import TOLERANCE, TYPES, is_plausible, near, number, registers_in
+from bridge.probing.reading import Stretch, Target, read_stretch
 from bridge.service.logs import add_log_arguments, start_logging
 from bridge.service.process import run_loop
 from bridge.terminal import print_table, say, shown
 
 MAX_COUNT = 125
 MATCHES_SHOWN = 12
-TABLE_DIGITS = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+_DIGIT_OF_TABLE = {table: digit for digit, table in TABLE_OF_DIGIT.items()}
 _REASONS = {"configuration": "refused", "device_failure": "device failure", "no_communication": "no reply"}
 
 
 def _start(text: str) -> tuple[str, int]:
-    if found := re.fullmatch(
-        rf"({'|'.join(TABLE_DIGITS)}):(\d{{1,5}}|0x[0-9a-f]{{1,4}})", text.lower(), re.ASCII
-    ):
+    if found := re.fullmatch(rf"({'|'.join(TABLES)}):(\d{{1,5}}|0x[0-9a-f]{{1,4}})", text.lower(), re.ASCII):
         if (address := int(found[2], 16 if "x" in found[2] else 10)) <= LAST_ADDRESS:
             return found[1], address
         raise argparse.ArgumentTypeError(f"the last address is {LAST_ADDRESS}")
-    tables = {str(digit): table for table, digit in TABLE_DIGITS.items()}
     if re.fullmatch(r"[0134][0-9]{4,5}", text) and int(text[1:]):
-        raise argparse.ArgumentTypeError(f"write {tables[text[0]]}:{int(text[1:]) - 1} for a manual's {text}")
+        meant = f"{TABLE_OF_DIGIT[text[0]]}:{int(text[1:]) - 1}"
+        raise argparse.ArgumentTypeError(f"write {meant} for a manual's {text}")
     raise argparse.ArgumentTypeError("write holding:0, input:100, coil:0 or discrete:0, counting from 0")
 
 
@@ -90,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _advice(table: str, first: int) -> str:
     digit, rest = divmod(first, 10_000)
-    meant = next((name for name, its in TABLE_DIGITS.items() if its == digit), None)
+    meant = TABLE_OF_DIGIT.get(str(digit))
     if digit and meant and rest:
         return f"A manual's {first} is {meant}:{rest - 1}."
     return "Try the other table, or an address that is one lower."
@@ -99,7 +98,10 @@ def _advice(table: str, first: int) -> str:
 def _print_raw(stretch: Stretch) -> None:
     rows = []
     for address in stretch.addresses:
-        row: list[object] = [f"{stretch.table}:{address}", f"{TABLE_DIGITS[stretch.table]}{address + 1:04}"]
+        row: list[object] = [
+            f"{stretch.table}:{address}",
+            f"{_DIGIT_OF_TABLE[stretch.table]}{address + 1:04}",
+        ]
         if (data := stretch.data(address, 1)) is None:
             row.append(_REASONS.get(stretch.failures[address], stretch.failures[address]))
         elif stretch.table in BIT_TABLES:
@@ -117,13 +119,13 @@ def _print_type(stretch: Stretch, kind: str) -> None:
         return shown(value) + (" *" if kind.startswith("float") and is_plausible(value) else "")
 
     rows = [
-        (f"{stretch.table}:{address}", *(cell(number(data, kind, order)) for order in ORDERS))
+        (f"{stretch.table}:{address}", *(cell(number(data, kind, order)) for order in WORD_ORDERS))
         for address in stretch.addresses
         if (data := stretch.data(address, registers_in(kind)))
     ]
     if rows:
         print()
-        print_table((kind, *ORDERS), rows)
+        print_table((kind, *WORD_ORDERS), rows)
     if rows and kind == "float32":
         print("* plausible as a measurement")
 

@@ -5,7 +5,8 @@ import json
 import sys
 import time
 
-from bridge.cli.client import FAILED, add_site_arguments, send
+from bridge.cli.client import add_site_arguments, send
+from bridge.cli.exit_codes import FAILED
 from bridge.service.recorder import add_record_argument
 from bridge.terminal import harmless, print_table
 

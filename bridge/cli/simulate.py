@@ -19,14 +19,12 @@ from bridge.console.commands import Console, help_text
 from bridge.console.typed_lines import TypedLines
 from bridge.engine.state_dir import make_state_dir
 from bridge.model.errors import StartError
-from bridge.ports.address import SERIAL, PortAddress
+from bridge.ports.address import PTY_PREFIXES, SERIAL, PortAddress
 from bridge.service.logs import add_log_arguments, start_logging
 from bridge.service.process import run_loop, stop_on_signals
 from bridge.service.simulated import hang_up_stopper, import_outputs, in_service, running_on
 from bridge.simulation.site import SimulatedSite
 from bridge.terminal import print_table
-
-_PTYS = ("/dev/pts/", "/dev/ttys")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +57,7 @@ def obstacle(address: PortAddress) -> str | None:
     if not os.access(path.parent, os.W_OK | os.X_OK) or not path.parent.is_dir():
         return f"no link can be made in {path.parent}"
     # A link to a pty that has gone is what a simulation leaves when it is killed.
-    is_leftover = path.is_symlink() and not path.exists() and str(path.readlink()).startswith(_PTYS)
+    is_leftover = path.is_symlink() and not path.exists() and str(path.readlink()).startswith(PTY_PREFIXES)
     return "it exists already" if os.path.lexists(path) and not is_leftover else None
 
 

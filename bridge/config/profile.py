@@ -13,10 +13,11 @@ from bridge.config.document import Items, Map
 from bridge.config.hidden_tags import TagPlanner
 from bridge.config.limits import limit_tags
 from bridge.config.mappings import Layer
+from bridge.config.patterns import matching
 from bridge.config.plan import SYSTEM_NAMES, Rule, TagPlan
 from bridge.config.problems import Place, Problems, suggest
 from bridge.config.register_map import Claim, check_claims
-from bridge.config.tag_drafts import Draft, draft_tags, matching
+from bridge.config.tag_drafts import Draft, draft_tags
 from bridge.config.tag_plans import TagBinder, parse_value
 from bridge.config.validation import validate
 from bridge.model.errors import InvalidValue

@@ -1,18 +1,13 @@
 """The site file's `alarms:` and `history:` sections."""
 
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from bridge.api.fields import Section, Size, parse_duration
 from bridge.config.fields import Patterns
+from bridge.config.patterns import any_matches
 from bridge.model.tags import TagSpec
-
-
-def _any_matches(patterns: Sequence[str], device: str, tag: str) -> bool:
-    return any(fnmatchcase(f"{device}.{tag}", each) for each in patterns)
 
 
 class AlarmSettings(Section):
@@ -21,7 +16,7 @@ class AlarmSettings(Section):
 
     def watches(self, device: str, tag: TagSpec) -> bool:
         is_status = tag.health is not None or tag.name in ("online", "health")
-        return is_status and not _any_matches(self.exclude, device, tag.name)
+        return is_status and not any_matches(self.exclude, f"{device}.{tag.name}")
 
 
 class HistorySettings(Section):
@@ -40,5 +35,6 @@ class HistorySettings(Section):
     """These are not."""
 
     def records(self, device: str, tag: TagSpec) -> bool:
-        is_included = _any_matches(self.include, device, tag.name) if self.include else tag.live
-        return is_included and not _any_matches(self.exclude, device, tag.name)
+        path = f"{device}.{tag.name}"
+        is_included = any_matches(self.include, path) if self.include else tag.live
+        return is_included and not any_matches(self.exclude, path)

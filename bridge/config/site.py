@@ -15,14 +15,14 @@ from bridge.config.line_entry import LineEntry
 from bridge.config.mappings import Layer, LoadedMapping, MappingLibrary
 from bridge.config.no_instrument import NO_INSTRUMENT
 from bridge.config.output_sections import load_outputs
+from bridge.config.patterns import check_patterns, matching
 from bridge.config.plan import DevicePlan, Site, TagPlan
 from bridge.config.problems import Problems, suggest
 from bridge.config.profile import Profile, build_profile
 from bridge.config.records import AlarmSettings, HistorySettings
-from bridge.config.site_checks import check_patterns, check_port, check_slave_port, check_unit_ids
+from bridge.config.site_checks import check_port, check_slave_port, check_unit_ids
 from bridge.config.site_file import MAX_DEVICES, DeviceEntry, SiteFile, SiteHeader
 from bridge.config.slips import warn_of_slips
-from bridge.config.tag_drafts import matching
 from bridge.config.validation import Model, validate
 from bridge.model.errors import InvalidValue
 from bridge.model.tags import DeviceSpec

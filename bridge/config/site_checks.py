@@ -1,15 +1,13 @@
 """Checks of what devices share: a port, or a unit id."""
 
-from collections.abc import Mapping, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Mapping
 
 from bridge.api.parameters import Rate
 from bridge.config.document import Map
 from bridge.config.outputs.modbus import ModbusSettings
 from bridge.config.plan import SYSTEM_NAMES, DevicePlan, Site
-from bridge.config.problems import Problems, suggest
+from bridge.config.problems import Problems
 from bridge.config.register_map import RegisterMap
-from bridge.model.tags import DeviceSpec
 from bridge.ports.address import RFC2217
 
 # What all devices on a line must agree on.
@@ -113,17 +111,3 @@ def check_unit_ids(devices: Mapping[str, DevicePlan], raw: Map, problems: Proble
                     raw.section(device.name).where("unit_id"),
                     f"on unit {unit_id}, {collision}; give it its own unit_id, or a register_offset",
                 )
-
-
-def check_patterns(settings: object, raw: Map, devices: Sequence[DeviceSpec], problems: Problems) -> None:
-    """Those under `include` and `exclude`."""
-    given = [(key, each) for key in ("include", "exclude") for each in getattr(settings, key, None) or ()]
-    paths = [
-        f"{device.name}.{name}"
-        for device in (devices if given else ())
-        for name in (*(tag.name for tag in device.tags), *device.actions)
-    ]
-    for key, pattern in given:
-        if not any(fnmatchcase(path, pattern) for path in paths):
-            hint = suggest(pattern, paths) if "." in pattern else f"write {pattern}.* or *.{pattern}"
-            problems.warn(raw.where(key), f"{key}: {pattern} matches no tag or action; {hint}")

@@ -1,28 +1,18 @@
 """Lays the tag entries of mappings and the site file over one another."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bridge.config.document import Map
 from bridge.config.mapping_file import LimitEntry, LimitsEntry, TagEntry
 from bridge.config.mappings import Layer
+from bridge.config.patterns import matching
 from bridge.config.plan import SYSTEM_NAMES
 from bridge.config.problems import Place, Problems, suggest
 
 _EMPTY = TagEntry.model_construct()
 _ALARM_TAG = re.compile(r"alarm\.(.+)\.(high_high|high|low|low_low)")
-
-
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that `pattern` stands for. A * in it is any text."""
-    first, *middle = pattern.split("*")
-    if not middle:
-        return [name for name in names if name == pattern]
-    # Atomic groups, so that many stars take no longer than one.
-    inner = "".join(f"(?>.*?{re.escape(part)})" for part in middle[:-1])
-    expression = re.compile(f"{re.escape(first)}{inner}.*{re.escape(middle[-1])}")
-    return [name for name in names if expression.fullmatch(name)]
 
 
 @dataclass

@@ -68,7 +68,6 @@ class Job:
         self.problem: str | None = None  # as logged
         self._parameters = tuple(parameters)
         self._table = table
-        self._dependencies = dependencies
         self._parts: Sequence[frozenset[str]] = (self.wanted,)
         self.steps = [self._step(self.wanted)]
 
@@ -95,7 +94,8 @@ class Job:
 
     def _step(self, wanted: frozenset[str]) -> Step:
         tags = [tag for name in self._parameters if name in wanted for tag in self._table.tags_of(name)]
-        needs, waits_for = self._dependencies.needs(wanted), self._dependencies.waits_for(wanted)
+        dependencies = self._table.dependencies
+        needs, waits_for = dependencies.needs(wanted), dependencies.waits_for(wanted)
         return Step(self, wanted, tags, _shared(needs - wanted), _shared(waits_for - wanted))
 
 

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from unicodedata import normalize
 
+from bridge.config.modbus_notation import TABLE_OF_DIGIT
 from bridge.importing.answers import RowError, quoted
 from bridge.importing.headers import squashed
 
-TABLE_DIGITS = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
 _FUNCTIONS = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"} | dict.fromkeys(
     (3, 6, 10, 16, 22, 23), "holding"
 )  # 10 is 16 in hexadecimal
@@ -26,8 +26,8 @@ _TITLES = {
 }
 # What can stand before the number: its table, and from what it counts if that is known.
 _PREFIXES: dict[str, tuple[str, int | None]] = {
-    **{f"{digit}{sign}": (TABLE_DIGITS[digit], 1) for digit in "134" for sign in "x:"},
-    **{f"{table}:": (table, None) for table in TABLE_DIGITS.values()},
+    **{f"{digit}{sign}": (TABLE_OF_DIGIT[digit], 1) for digit in "134" for sign in "x:"},
+    **{f"{table}:": (table, None) for table in TABLE_OF_DIGIT.values()},
     "hr": ("holding", None), "ir": ("input", None), "di": ("discrete", None), "%mw": ("holding", 0),
 }  # fmt: skip
 _HEX = r"(?:0?x|\$|#|16#|&h)([0-9a-f]{1,5})|([0-9a-f]{1,5}) ?h"
@@ -129,7 +129,7 @@ def table_named(cell: str) -> str | None:
 
 def parse_table(cell: str) -> str:
     """A bare digit is the first of an address such as 40001."""
-    if table := table_named(cell) or TABLE_DIGITS.get(cell):
+    if table := table_named(cell) or TABLE_OF_DIGIT.get(cell):
         return table
     if re.match(r"(?i)fc|0[1-4]|0x0", cell):
         return parse_function(cell)

@@ -3,9 +3,6 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-TABLES = ("holding", "input", "coil", "discrete")
-BIT_TABLES = ("coil", "discrete")
-WORD_ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 NUMBERINGS = ("40001", "decimal", "hex")
 FACTORS = ("multiply", "divide", "exponent")
 

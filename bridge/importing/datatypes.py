@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from unicodedata import normalize
 
-from bridge.importing.answers import WORD_ORDERS
+from bridge.config.modbus_notation import WORD_ORDERS
 
 LITTLE = "little"  # an order that some mean as CDAB and others as DCBA
 NUMBER_KINDS = ("int", "uint", "float", "bcd", "magnitude", "number")

@@ -3,8 +3,8 @@
 import re
 from fractions import Fraction
 
-from bridge.importing.addresses import TABLE_DIGITS
-from bridge.importing.answers import BIT_TABLES, WORD_ORDERS, Answers, Report, RowError, quoted
+from bridge.config.modbus_notation import BIT_TABLES, TABLE_OF_DIGIT, WORD_ORDERS
+from bridge.importing.answers import Answers, Report, RowError, quoted
 from bridge.importing.headers import HEADER_WITHIN, squashed
 from bridge.importing.points import Point, Remark, Source, number_text
 from bridge.importing.scales import decimal_mark, parse_number
@@ -125,9 +125,9 @@ class Export:
                 )
             digits = "0" + digits
         address = int(digits[1:] or "0", 16 if form["hex"] else 10) - self._first_address
-        if digits[0] not in TABLE_DIGITS or not 0 <= address <= 0xFFFF:
+        if digits[0] not in TABLE_OF_DIGIT or not 0 <= address <= 0xFFFF:
             raise RowError(f"{form[0]} is no Modbus address")
-        return TABLE_DIGITS[digits[0]], address
+        return TABLE_OF_DIGIT[digits[0]], address
 
     def _word_order(self) -> str:
         if not self._answers.word_order:

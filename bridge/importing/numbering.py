@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
+from bridge.config.modbus_notation import BIT_TABLES, TABLE_OF_DIGIT
 from bridge.importing.addresses import (
-    TABLE_DIGITS,
     Address,
     parse_address,
     parse_bits,
@@ -16,7 +16,7 @@ from bridge.importing.addresses import (
     parse_table,
     table_in_title,
 )
-from bridge.importing.answers import BIT_TABLES, Answers, Report, RowError, quoted
+from bridge.importing.answers import Answers, Report, RowError, quoted
 from bridge.importing.datatypes import Type, parse_type
 from bridge.importing.records import Record
 
@@ -155,7 +155,7 @@ class Numbering:
         )
         is_sunspec = any("suns" in cell.lower() for record, _ in pairs[:5] for cell in record.row.cells)
         example = next(written for _, written in fitting if len(written.digits) >= 5)
-        meant = f"{TABLE_DIGITS[example.digits[0]]}:{int(example.digits[1:]) - 1}"
+        meant = f"{TABLE_OF_DIGIT[example.digits[0]]}:{int(example.digits[1:]) - 1}"
         if (
             against
             or is_sunspec
@@ -180,7 +180,7 @@ class Numbering:
             given = self._answers.table
             if (
                 given
-                and given not in map(TABLE_DIGITS.get, self._digits_in_use)
+                and given not in map(TABLE_OF_DIGIT.get, self._digits_in_use)
                 and not _stated_table(record)
             ):
                 return False
@@ -204,7 +204,7 @@ class Numbering:
     def _split(self, record: Record, written: Address) -> tuple[str, int]:
         """The table that its first digit names, and the rest. A spreadsheet drops a coil's zeros."""
         digits = written.digits.zfill(5)
-        table, stated = TABLE_DIGITS.get(digits[0]), _stated_table(record)
+        table, stated = TABLE_OF_DIGIT.get(digits[0]), _stated_table(record)
         if written.is_hex or not table or (stated and stated != table):
             where = f"the {stated} table" if stated else "any table"
             raise RowError(f"{quoted(self._cell(record))} is no address of {where} in the style of 40001")

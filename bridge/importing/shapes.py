@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from bridge.importing.answers import BIT_TABLES, WORD_ORDERS, Answers, Report, RowError, quoted
+from bridge.config.modbus_notation import BIT_TABLES, WORD_ORDERS
+from bridge.importing.answers import Answers, Report, RowError, quoted
 from bridge.importing.datatypes import LITTLE, Type, parse_given_type, parse_order, parse_type
 from bridge.importing.headers import squashed
 from bridge.importing.numbering import Location

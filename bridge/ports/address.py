@@ -13,6 +13,7 @@ from bridge.model.errors import InvalidValue
 SERIAL = "serial"
 TCP = "tcp"
 RFC2217 = "rfc2217"  # a device server whose line settings the bridge sets
+PTY_PREFIXES = ("/dev/pts/", "/dev/ttys")  # on Linux, and on macOS
 _CURLY_QUOTES = "“”„‟‘’‚‛«»‹›″′"
 
 

@@ -15,6 +15,7 @@ from bridge.api.line import LineSettings
 from bridge.api.link import Link, Receiver
 from bridge.model.clock import clock
 from bridge.model.errors import PortDown
+from bridge.ports.address import PTY_PREFIXES
 
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -56,7 +57,7 @@ class _Device(serial.Serial):
 
 
 def is_pty(path: str) -> bool:
-    return os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys"))
+    return os.path.realpath(path).startswith(PTY_PREFIXES)
 
 
 def _open_device(path: str, settings: LineSettings) -> _Device:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
+from bridge.config.modbus_notation import WORD_ORDERS
 from bridge.model.values import shortest_float32
 from bridge.probing.reading import Stretch
 
@@ -14,7 +15,6 @@ TYPES = {
     "float32": "f", "uint16": "H", "int16": "h", "uint32": "I", "int32": "i",
     "float64": "d", "uint64": "Q", "int64": "q",
 }  # fmt: skip
-ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 PLAUSIBLE = (1e-4, 1e8)  # the size of a float that is a measurement
 TOLERANCE = 0.05  # of `--near`
 _FLOAT_SCALES = (1, 0.001, 1000)
@@ -60,7 +60,7 @@ def near(stretch: Stretch, wanted: float) -> list[Candidate]:
     def doubt(match: _Match) -> tuple[bool, bool, int, float]:
         """A rare layout; half of a neighbour; a scaled float or a long integer; the distance."""
         count, (_, scale, value) = registers_in(match.kind), match.candidate
-        is_rare = match.order in ORDERS[2:] or count > 2
+        is_rare = match.order in WORD_ORDERS[2:] or count > 2
         is_half = match in floats and any(_is_half_of(match, other) for other in floats)
         complexity = int(scale != 1) if match.kind.startswith("float") else count
         return is_rare, is_half, complexity, abs(value - wanted)
@@ -79,7 +79,7 @@ def _matches(stretch: Stretch, wanted: float) -> Iterator[_Match]:
         count = registers_in(kind)
         if not (data := stretch.data(address, count)):
             continue
-        for order in ORDERS if count > 1 else ORDERS[:1]:
+        for order in WORD_ORDERS if count > 1 else WORD_ORDERS[:1]:
             raw = number(data, kind, order)
             if kind.startswith("int") and raw >= 0:
                 continue  # the unsigned type says the same

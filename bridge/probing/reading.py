@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from bridge.config.modbus_notation import BIT_TABLES
 from bridge.config.plan import Site
 from bridge.config.problems import ConfigError
 from bridge.config.site import load_site
 from bridge.config.yaml_text import flow, scalar
 from bridge.model.errors import PortDown, StartError
 from bridge.service.requests import carry_out_alone
-
-BIT_TABLES = ("coil", "discrete")
 
 
 @dataclass(frozen=True)

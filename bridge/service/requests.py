@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 
+from bridge.config.patterns import matching
 from bridge.config.plan import DevicePlan, Site
 from bridge.config.problems import suggest
-from bridge.config.tag_drafts import matching
 from bridge.engine.jobs import Job
 from bridge.engine.runner import DeviceRunner
 from bridge.engine.runtime import Bridge

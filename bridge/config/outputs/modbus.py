@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 from bridge.api.fields import Duration, Integer, Section
 from bridge.api.line import LineSettings, Parity
 from bridge.config.fields import Endpoint, Listen
+from bridge.config.modbus_notation import WordOrder
 from bridge.model.errors import InvalidValue
 from bridge.ports.address import SERIAL, PortAddress, parse_port
 
-WordOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 OnBad = Literal["sentinel", "hold", "zero", "exception"]
 _Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 

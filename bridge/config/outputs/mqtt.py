@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Mapping
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
@@ -13,6 +12,7 @@ from bridge.api.fields import Duration, Section, Size
 from bridge.config.document import composed
 from bridge.config.fields import Endpoint, FilePath, Patterns
 from bridge.config.outputs.mqtt_template import OWN_NAMES, as_filter, checked_template, fields, filled
+from bridge.config.patterns import any_matches
 
 SPARKPLUG_NAMESPACE = "spBv1.0"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -283,8 +283,8 @@ class MqttSettings(Section):
         if not (self.include or self.exclude):
             return True
         path = f"{device}.{name}"
-        is_included = not self.include or any(fnmatchcase(path, each) for each in self.include)
-        return is_included and not any(fnmatchcase(path, each) for each in self.exclude)
+        is_included = not self.include or any_matches(self.include, path)
+        return is_included and not any_matches(self.exclude, path)
 
     def topic(self, site: str, device: str, tag: str, labels: Mapping[str, str] | None = None) -> str | None:
         """Where the tag's value is published. None if the device lacks a label for it."""

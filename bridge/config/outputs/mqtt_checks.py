@@ -7,8 +7,8 @@ from typing import NamedTuple
 from bridge.config.document import Map
 from bridge.config.outputs.mqtt import MqttSettings
 from bridge.config.outputs.mqtt_template import OWN_NAMES, fields
+from bridge.config.patterns import check_patterns
 from bridge.config.problems import Problems, suggest
-from bridge.config.site_checks import check_patterns
 from bridge.model.tags import DeviceSpec
 
 _LONGEST_TOPIC = 65_000  # bytes; MQTT's limit, less the ends that we add

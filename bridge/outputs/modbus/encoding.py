@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
-from bridge.config.outputs.modbus import WordOrder
+from bridge.config.modbus_notation import WordOrder
 from bridge.model.errors import InvalidValue
 from bridge.model.registers import ModbusPlace
 from bridge.model.units import linear

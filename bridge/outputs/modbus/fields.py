@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 
-from bridge.config.outputs.modbus import OnBad, WordOrder
+from bridge.config.modbus_notation import WordOrder
+from bridge.config.outputs.modbus import OnBad
 from bridge.model.errors import InvalidValue
 from bridge.model.quality import Quality, worst
 from bridge.model.registers import ORDER_CHECK_REGISTER, ORDER_CHECK_VALUE, ModbusPlace

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from pymodbus.constants import ExcCodes
 
-from bridge.config.outputs.modbus import OnBad, WordOrder
+from bridge.config.modbus_notation import WordOrder
+from bridge.config.outputs.modbus import OnBad
 from bridge.model.tags import Device
 from bridge.outputs.modbus.errors import RequestError
 from bridge.outputs.modbus.fields import Field, OrderCheck, fields_of

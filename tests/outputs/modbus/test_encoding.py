@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.config.outputs.modbus import WordOrder
+from bridge.config.modbus_notation import WordOrder
 from bridge.model.registers import REGISTER_WIDTHS, ModbusPlace
 from bridge.outputs.modbus.encoding import codec_for
 
