@@ -46,7 +46,8 @@ class Checksum(Section):
 
     @property
     def width(self) -> int:
-        return 2 * _TYPES[self.type][0] + (self.format == "decimal")
+        hex_digits = 2 * _TYPES[self.type][0]
+        return hex_digits + 1 if self.format == "decimal" else hex_digits
 
     def of(self, before: bytes) -> bytes:
         size, work_out = _TYPES[self.type]

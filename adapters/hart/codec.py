@@ -61,7 +61,7 @@ class Frame:
 
     def encode(self, preambles: int = 0) -> bytes:
         delimiter = self.kind | (_LONG if len(self.address) > 1 else 0)
-        first = self.address[0] | _PRIMARY * self.primary | _BURSTING * self.bursting
+        first = self.address[0] | (_PRIMARY if self.primary else 0) | (_BURSTING if self.bursting else 0)
         body = self.data if self.kind is Kind.REQUEST else bytes([self.code, self.status]) + self.data
         frame = bytes([delimiter, first, *self.address[1:], self.command, len(body)]) + body
         return PREAMBLE * preambles + frame + bytes([reduce(xor, frame)])

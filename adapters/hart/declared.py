@@ -11,7 +11,7 @@ from adapters.hart.examiner import Examiner
 from adapters.hart.freshness import Freshness
 from adapters.hart.measurements import Measurements
 from adapters.hart.parameters import Group, Options
-from adapters.hart.quality import Found, measured, number
+from adapters.hart.quality import Values, measured, number
 from bridge.plugin import BadReply, Quality, Reading, Refused, Reporter, Setup, Unit, Unsupported, Value, bad
 
 
@@ -59,7 +59,7 @@ class Declared:
             return await self._measurements.unit_code(field.unit_of)
         return int.from_bytes(parts[field.unit_of]) if field.unit_of in parts else None
 
-    async def read(self, group_name: str, wanted: frozenset[str]) -> Found:
+    async def read(self, group_name: str, wanted: frozenset[str]) -> Values:
         group = self._options.groups[group_name]
         reply, parts = await self.fetch(group, urgent=self._examiner.needs_reading(group_name))
         quality, details = Quality.GOOD, {}
@@ -68,7 +68,7 @@ class Declared:
                 details = await self._measurements.examine_device(Status(reply.status))
             condition = self._examiner.condition
             quality = replace(condition, status=condition.status | reply.status).of_device()
-        found: Found = {}
+        found: Values = {}
         for name, field in group.command.fields.items():
             parameter = group.prefix + name
             if field.is_parameter and (parameter in wanted or field.unit_of not in DYNAMIC):
@@ -87,7 +87,7 @@ class Declared:
         self._note_length(group_name, reply, found)
         return details | self._freshness.fresh(found, self._reads.period(reply.command, group.request))
 
-    def _note_length(self, group_name: str, reply: Frame, found: Found) -> None:
+    def _note_length(self, group_name: str, reply: Frame, found: Values) -> None:
         """A reply that ends early spoils the fields that it lacks."""
         name = f"the end of {group_name}"
         lacking = [each for each, reading in found.items() if reading == bad(Quality.BAD_REPLY)]

@@ -22,7 +22,7 @@ from adapters.hart.parameters import (
     Options,
     variable_number,
 )
-from adapters.hart.quality import Found
+from adapters.hart.quality import Values
 from adapters.hart.units import unit_of
 from bridge.plugin import (
     SERIAL_NUMBER,
@@ -54,7 +54,7 @@ TAG_WRITES = {11: 18, 21: 22}
 CLOCK = DataField(type="datetime")
 
 
-def _address_of(identity: Identity) -> Found:
+def _address_of(identity: Identity) -> Values:
     return {SERIAL_NUMBER: str(identity.device_id), "long_address": spell(identity.long_address)}
 
 
@@ -169,7 +169,7 @@ class HartDriver(Driver[Options]):
             # As a sample it has its own time, and not that of the read that waits.
             self.reporter.publish(found, sample=True, age=clock.monotonic() - self._polled_at)
 
-    async def _read_group(self, group: str, wanted: frozenset[str]) -> Found:
+    async def _read_group(self, group: str, wanted: frozenset[str]) -> Values:
         if group == VARIABLES:
             return await self._measurements.read_variables(wanted)
         if group == PERCENT:
@@ -264,7 +264,7 @@ class HartDriver(Driver[Options]):
         if holder.long_address != self._identity.long_address:
             raise InvalidValue(f"the device {spell(holder.long_address)} has the poll address {poll_address}")
 
-    async def _read_identity(self) -> Found:
+    async def _read_identity(self) -> Values:
         try:
             identity = self._identity if self._identity_is_new else await self._identify()
         except Deferred:
@@ -282,9 +282,9 @@ class HartDriver(Driver[Options]):
             self.reporter.refresh("output")
         return _address_of(identity) | self._numbers_of(identity)
 
-    def _numbers_of(self, identity: Identity) -> Found:
+    def _numbers_of(self, identity: Identity) -> Values:
         numbers = {name: getattr(identity, name) for name in IDENTITY_NUMBERS}
-        found: Found = {
+        found: Values = {
             name: bad(Quality.CONFIGURATION) if each is None else each for name, each in numbers.items()
         }
         return self._freshness.fresh(found, self._reads.period(0))
@@ -332,7 +332,7 @@ class HartDriver(Driver[Options]):
         if frame.command == 48:
             layout = self.options.groups[ADDITIONAL_STATUS].command.fields
             parts = fields.split(layout, frame.data, self._identity.hart_revision)
-            found: Found = {name: fields.decode(layout[name], part) for name, part in parts.items()}
+            found: Values = {name: fields.decode(layout[name], part) for name, part in parts.items()}
             self._examiner.note_status(ADDITIONAL_STATUS, found, frame.status)
         else:
             found = self._measurements.take_burst(frame)

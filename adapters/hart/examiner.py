@@ -14,7 +14,7 @@ from adapters.hart.declarations import DYNAMIC, Dynamic
 from adapters.hart.delayed import Deferred, DelayedReads
 from adapters.hart.master import Master
 from adapters.hart.parameters import ADDITIONAL_STATUS, PERCENT, Options
-from adapters.hart.quality import OFF_THE_SIGNAL, TROUBLE, Condition, Found, of_variable_status
+from adapters.hart.quality import OFF_THE_SIGNAL, TROUBLE, Condition, Values, of_variable_status
 from adapters.hart.slots import SlotReader, Slots, Variables
 from bridge.plugin import Quality, Reading, Reporter, Setbacks, Setup, Value, clock
 
@@ -35,7 +35,7 @@ class Examiner:
         reads: DelayedReads,
         reporter: Reporter,
         setbacks: Setbacks,
-        read_group: Callable[[str], Awaitable[Found]],
+        read_group: Callable[[str], Awaitable[Values]],
     ) -> None:
         self._options = options = setup.options
         self._master = master
@@ -98,7 +98,7 @@ class Examiner:
         condition.status |= Status(slots.reply.status) & TROUBLE
         condition.note_variables({name: each.status for name, each in slots.variables.items()}, asked)
 
-    async def examine(self, status: Status) -> Found:
+    async def examine(self, status: Status) -> Values:
         """All but the variables' statuses. Returns the status groups that it had to read."""
         before, self._seen, condition = self._seen, status, self.condition
         if status != before:
@@ -156,7 +156,7 @@ class Examiner:
                 self.condition.can_test_loop = not self._is_parked
         self._is_loop_known = True
 
-    async def _follow_details(self, status: Status, is_new: bool) -> Found:
+    async def _follow_details(self, status: Status, is_new: bool) -> Values:
         """`is_new`: the flag that there is more status has just come or gone."""
         now = clock.monotonic()
         period = self._period() if self.is_in_trouble else math.inf
@@ -181,8 +181,8 @@ class Examiner:
             owed = [ADDITIONAL_STATUS]
         return await self._read_details(owed, is_needed)
 
-    async def _read_details(self, groups: Sequence[str], is_needed: bool) -> Found:
-        found: Found = {}
+    async def _read_details(self, groups: Sequence[str], is_needed: bool) -> Values:
+        found: Values = {}
         for group in groups:
             with suppress(Deferred):
                 found |= await self.setbacks.attempt(group, partial(self._read_group, group)) or {}

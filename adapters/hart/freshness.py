@@ -7,7 +7,7 @@ from statistics import median_low
 
 from adapters.hart import codec
 from adapters.hart.codec import Frame
-from adapters.hart.quality import Found
+from adapters.hart.quality import Values
 from bridge.plugin import Reporter, clock
 
 TICKS_A_SECOND = 32_000
@@ -65,8 +65,8 @@ class Stamp:
 
 @dataclass
 class _SlowReading:
-    judge: Callable[[], Found]
-    shown: Found  # of its readings, those that nothing has renewed since
+    judge: Callable[[], Values]
+    shown: Values  # of its readings, those that nothing has renewed since
     read_at: float
 
 
@@ -77,7 +77,7 @@ class Freshness:
         self._reporter = reporter
         self._stamps: dict[str, Stamp] = {}  # these outlast a connection, as a frozen cache does
         self._periods: dict[str, float] = {}
-        self._repeated: dict[str, tuple[int | None, Found]] = {}
+        self._repeated: dict[str, tuple[int | None, Values]] = {}
         self._slow_readings: list[_SlowReading] = []
 
     def forget(self, is_same_device: bool) -> None:
@@ -91,7 +91,7 @@ class Freshness:
             self._stamps[variable] = Stamp()
         return self._stamps[variable]
 
-    def fresh(self, found: Found, period: float = 0.0) -> Found:
+    def fresh(self, found: Values, period: float = 0.0) -> Values:
         """Readings that are new, and are renewed every `period`, or else whenever they are asked for."""
         for name in found if period or self._periods else ():
             if self._periods.get(name, 0.0) != period:
@@ -102,7 +102,7 @@ class Freshness:
         self._slow_readings = [each for each in self._slow_readings if each.shown]
         return found
 
-    def stamped(self, variable: str, source: str, reply: Frame, found: Found) -> Found:
+    def stamped(self, variable: str, source: str, reply: Frame, found: Values) -> Values:
         """Nothing if the reply is no new reading. Should it say something new, that goes out with its age."""
         stamp = self.stamp(variable)
         is_new = stamp.is_new(codec.time_stamp(reply.data) if reply.command == 9 else None)
@@ -115,7 +115,7 @@ class Freshness:
             self._reporter.explain("the time stamp of its readings stands still, as in a gateway's cache")
         return {}
 
-    def track_slow(self, judge: Callable[[], Found], period: float) -> Found:
+    def track_slow(self, judge: Callable[[], Values], period: float) -> Values:
         """Measurements that cannot be asked for again when the device's status changes."""
         found = self.fresh(judge(), period)
         if period:

@@ -19,7 +19,7 @@ from adapters.hart.freshness import Freshness
 from adapters.hart.master import Master
 from adapters.hart.parameters import FIRST_DYNAMIC_CODE, VARIABLES, Options
 from adapters.hart.percent import Percent
-from adapters.hart.quality import TROUBLE, Found, measured, number, of_reply, of_variable_status
+from adapters.hart.quality import TROUBLE, Values, measured, number, of_reply, of_variable_status
 from adapters.hart.responses import UPDATE_FAILURE
 from adapters.hart.slots import Slots, Variables
 from adapters.hart.units import NOT_USED
@@ -72,7 +72,7 @@ class Measurements:
         self.percent.forget()
         self._examiner.slots.forget()
 
-    async def read_variables(self, wanted: frozenset[str]) -> Found:
+    async def read_variables(self, wanted: frozenset[str]) -> Values:
         if not self._freshness.stamp("pv").is_moving:
             await self._reads.insist()
         names: list[Dynamic] = [name for name in DYNAMIC if name in wanted or name == "pv"]
@@ -83,7 +83,7 @@ class Measurements:
         finally:
             self._freshness.update_qualities()
 
-    async def read_percent(self) -> Found:
+    async def read_percent(self) -> Values:
         if not self.percent.must_be_read():
             return {}
         reply = await self._reads.read(2)
@@ -93,7 +93,7 @@ class Measurements:
         judge = partial(self.percent.readings, reply, current, percent)
         return found | self._freshness.track_slow(judge, self._reads.period(2))
 
-    async def read_device_variable(self, code: int) -> Found:
+    async def read_device_variable(self, code: int) -> Values:
         reply = None
         slots: list[Variable] = []
         if self._master.revision >= 6:
@@ -111,14 +111,14 @@ class Measurements:
             raise Unsupported(f"the device has no variable {code}")
         name = f"variable_{code}"
         found = await self.examine_device(Status(reply.status))
-        reading: Found = {name: self._device_variable(reply, slot)}
+        reading: Values = {name: self._device_variable(reply, slot)}
         if period := self._reads.period(reply.command, bytes([code])):
             return found | self._freshness.track_slow(
                 lambda: {name: self._device_variable(reply, slot)}, period
             )
         return found | self._freshness.stamped(name, name, reply, reading)
 
-    async def examine_device(self, status: Status) -> Found:
+    async def examine_device(self, status: Status) -> Values:
         """Before a measurement that is no dynamic variable is judged."""
         if status & TROUBLE or self._examiner.is_in_trouble:
             return await self._examine(status, {})
@@ -135,7 +135,7 @@ class Measurements:
                 return NOT_USED
         return self._unit_codes[name]
 
-    def take_burst(self, frame: Frame) -> Found:
+    def take_burst(self, frame: Frame) -> Values:
         examiner = self._examiner
         if examiner.examined is None or (frame.status ^ examiner.examined) & TROUBLE:
             # What the new status means for each variable is not known yet.
@@ -157,8 +157,8 @@ class Measurements:
         found = self._burst_readings(frame, slots.every, slots.variables)
         return self._freshness.stamped(_stamp_name(slots), "burst", frame, found)
 
-    def _burst_readings(self, frame: Frame, every: Iterable[Variable], variables: Variables) -> Found:
-        found: Found = {f"variable_{slot.code}": self._device_variable(frame, slot) for slot in every}
+    def _burst_readings(self, frame: Frame, every: Iterable[Variable], variables: Variables) -> Values:
+        found: Values = {f"variable_{slot.code}": self._device_variable(frame, slot) for slot in every}
         return found | self._variables(frame, variables)
 
     def _prefers_slots(self, names: list[Dynamic]) -> bool:
@@ -180,13 +180,13 @@ class Measurements:
             return None
         return slots if "pv" in slots.variables else None
 
-    async def _take_slots(self, slots: Slots, names: list[Dynamic], wanted: frozenset[str]) -> Found:
+    async def _take_slots(self, slots: Slots, names: list[Dynamic], wanted: frozenset[str]) -> Values:
         reply, examiner = slots.reply, self._examiner
         self._note_units(slots.variables)
         details = await examiner.examine(Status(reply.status))
         examiner.note_slots(slots, names)
         examiner.examined = Status(reply.status)
-        found: Found = {"device_status": examiner.shown_status, "extended_status": slots.extended_status}
+        found: Values = {"device_status": examiner.shown_status, "extended_status": slots.extended_status}
         found |= self._variables(reply, slots.variables)
         stamp = self._freshness.stamp(_stamp_name(slots))
         found = self._freshness.stamped(_stamp_name(slots), VARIABLES, reply, found)
@@ -198,15 +198,15 @@ class Measurements:
             found |= await self._read_rest(rest, stamp.period)
         return details | found | self.percent.follow_quality()
 
-    async def _read_rest(self, rest: frozenset[str], period: float) -> Found:
+    async def _read_rest(self, rest: frozenset[str], period: float) -> Values:
         """From command 3, what the poll's own command has left out."""
 
-        async def read() -> Found:
+        async def read() -> Values:
             reply = await self._reads.read(3)
             current, variables = self._decode(reply)
             left: Variables = {name: each for name, each in variables.items() if name in rest}
 
-            def judge() -> Found:
+            def judge() -> Values:
                 readings = self._readings(reply, current, left)
                 return {name: readings[name] for name in (*rest, "percent_of_range") if name in readings}
 
@@ -221,7 +221,7 @@ class Measurements:
         error = self._setbacks.error("command 3")
         return {name: bad(error.quality) for name in rest} if error else found or {}
 
-    async def _poll_plainly(self, wanted: frozenset[str]) -> Found:
+    async def _poll_plainly(self, wanted: frozenset[str]) -> Values:
         reads = self._reads
         command, other = (1, 3) if wanted <= _IN_COMMAND_1 else (3, 1)
         if reads.is_slow(command) and not reads.is_slow(other):
@@ -240,9 +240,9 @@ class Measurements:
             found |= await self._read_rest(rest, period)
         return found
 
-    async def _read_piecemeal(self, wanted: frozenset[str], refusal: Refused) -> Found:
+    async def _read_piecemeal(self, wanted: frozenset[str], refusal: Refused) -> Values:
         """Without command 3, commands 1 and 2 still give the primary variable and the loop current."""
-        found: Found = {name: bad(refusal.quality) for name in wanted}
+        found: Values = {name: bad(refusal.quality) for name in wanted}
         answered = False
         with suppress(Refused):
             reply = await self._reads.read(1, poll=True)
@@ -263,7 +263,7 @@ class Measurements:
             raise refusal
         return found | {"device_status": self._examiner.shown_status}
 
-    async def _examine(self, status: Status, variables: Variables) -> Found:
+    async def _examine(self, status: Status, variables: Variables) -> Values:
         """`variables` get the newer values that come with their statuses."""
         found = await self._examiner.examine(status)
         known: list[Dynamic] = [name for name in DYNAMIC if self._unit_codes.get(name, NOT_USED) != NOT_USED]
@@ -312,8 +312,8 @@ class Measurements:
         self._note_units(found)
         return found
 
-    def _variables(self, reply: Frame, variables: Variables) -> Found:
-        found: Found = {}
+    def _variables(self, reply: Frame, variables: Variables) -> Values:
+        found: Values = {}
         for name, variable in variables.items():
             quality = worst(self._condition.of_variable(name), of_reply(reply))
             found[name] = measured(
@@ -328,8 +328,8 @@ class Measurements:
             quality = worst(quality, Quality.OUT_OF_RANGE)
         return measured(variable, quality, self._options.units, has_kind=False)
 
-    def _readings(self, reply: Frame, current: float | None, variables: Variables) -> Found:
-        found: Found = {"device_status": self._examiner.shown_status}
+    def _readings(self, reply: Frame, current: float | None, variables: Variables) -> Values:
+        found: Values = {"device_status": self._examiner.shown_status}
         found |= self._variables(reply, variables) | self.percent.from_current(current, of_reply(reply))
         if current is None:
             return found

@@ -2,7 +2,7 @@
 
 from adapters.hart.codec import Frame
 from adapters.hart.parameters import PERCENT
-from adapters.hart.quality import OFF_THE_SIGNAL, Condition, Found, number, of_reply
+from adapters.hart.quality import OFF_THE_SIGNAL, Condition, Values, number, of_reply
 from bridge.plugin import Quality, Reading, Reporter, Value, bad, clock, worst
 
 COMPARISON_PERIOD = 120.0  # of the percent of range with the loop current that stands in for it
@@ -52,7 +52,7 @@ class Percent:
             telling = TELLING_CURRENTS[0] <= current <= TELLING_CURRENTS[1]
             self._follows = agrees and (telling or self._follows)
 
-    def readings(self, reply: Frame, current: float, percent: float) -> Found:
+    def readings(self, reply: Frame, current: float, percent: float) -> Values:
         """Of command 2."""
         self._quality = self._condition.of_variable("pv")
         return {
@@ -60,14 +60,14 @@ class Percent:
             "percent_of_range": number(percent, worst(self._quality, of_reply(reply))),
         }
 
-    def from_current(self, current: float | None, freshness: Quality) -> Found:
+    def from_current(self, current: float | None, freshness: Quality) -> Values:
         self._derived = False
         if not (self._follows and current is not None and _is_signal(self._condition.status, current)):
             return self.follow_quality()
         self._derived, self._quality = True, self._condition.of_variable("pv")
         return {"percent_of_range": number(_percent_at(current), worst(self._quality, freshness))}
 
-    def follow_quality(self) -> Found:
+    def follow_quality(self) -> Values:
         """The last percent must not go on looking better than the variable that it is worked out from."""
         quality = self._condition.of_variable("pv")
         if self._quality in (None, quality):

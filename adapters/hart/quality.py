@@ -10,7 +10,7 @@ from adapters.hart.responses import UPDATE_FAILURE
 from adapters.hart.units import NOT_USED, unit_of
 from bridge.plugin import Quality, Reading, Unit, Value, bad, custom_unit, worst
 
-Found = dict[str, Value | Reading]
+Values = dict[str, Value | Reading]
 
 # Of the extended status.
 FAILURE, OUT_OF_SPECIFICATION, FUNCTION_CHECK = 0x08, 0x10, 0x20

@@ -9,10 +9,10 @@ from adapters.honeywell.load import FACTORY_RATES, RATE_CODES, Load, load_of, mi
 from adapters.honeywell.parameters import BAUD_RATES, PARITIES, Options
 from adapters.honeywell.scale import DISPLAY_UNITS, PSI
 from adapters.honeywell.settings import (
+    CORRECTION_STEP,
     MOST_STEPS,
     MOST_STEPS_OF_EARLY_PPT,
     ROUTES_HOST,
-    STEP,
     Places,
     Setting,
 )
@@ -219,14 +219,14 @@ class Changes:
             full_scale = gauge.range.full_scale / 2  # the least that F= can be
         psi = convert(float(reading.value), reading.unit, PSI)
         psi += 0.0 if self.setup.options.model == "hpb" else await gauge.ask_tare()
-        steps = await gauge.ask_number("Z") - psi / (STEP * full_scale)
+        steps = await gauge.ask_number("Z") - psi / (CORRECTION_STEP * full_scale)
         most = MOST_STEPS
         if self.setup.options.model == "ppt" and not await self.station.optional("TO"):
             most = MOST_STEPS_OF_EARLY_PPT
         if abs(round(steps)) > most:
             raise InvalidValue(
                 f"{reading.value:g} {reading.unit} cannot be taken as zero, as the offset reaches only "
-                f"{most * STEP:.1%} of full scale; bring the unit to zero pressure first"
+                f"{most * CORRECTION_STEP:.1%} of full scale; bring the unit to zero pressure first"
             )
 
     async def _refuse_impossible_full_scale(self, value: float) -> None:

@@ -16,7 +16,7 @@ from adapters.honeywell.settings import ROUTES_ASCII, ROUTES_BINARY, places
 from adapters.honeywell.station import Station
 from bridge.plugin import BadReply, Quality, Reading, Refused, Reporter, Setup, Value, bad, clock, worst
 
-STEP = 0.005  # the closest two display units, atm and bar, are 1.3 % apart
+SAME_UNIT_TOLERANCE = 0.005  # the closest two display units, atm and bar, are 1.3 % apart
 CHECK_PERIOD = 5.0
 ATTEMPTS = 5
 NOT_READY_PAUSE = 0.1  # the first reading takes about 300 ms
@@ -97,7 +97,7 @@ class Gauge:
         (counts, decimals), (last_counts, last_decimals) = sample.number, self.last.number
         return (
             decimals == last_decimals
-            and abs(counts - last_counts) <= STEP * abs(last_counts)
+            and abs(counts - last_counts) <= SAME_UNIT_TOLERANCE * abs(last_counts)
             and self._is_suspect(sample) == self._is_suspect(self.last)
         )
 

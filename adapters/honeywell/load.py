@@ -43,7 +43,10 @@ def load_of(model: Model, command: str, settings: Mapping[str, Places]) -> Load:
         interval *= 1 + max(idle, 0)
         rate = FAST_SHIFT_RATE if fast else 2 * rate if double else 1 / interval
     mode = settings["OP"]
-    lengths = {"P2": BARE_LENGTH if "R" in mode else ASCII_LENGTH, "P4": BINARY_LENGTH + ("C" in mode)}
+    lengths = {
+        "P2": BARE_LENGTH if "R" in mode else ASCII_LENGTH,
+        "P4": BINARY_LENGTH + 1 if "C" in mode else BINARY_LENGTH,
+    }
     return Load(interval, rate, lengths.get(command, TEMPERATURE_LENGTH))
 
 

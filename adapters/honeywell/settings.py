@@ -21,7 +21,7 @@ PERCENT = unit("%")
 VOLT = unit("V")
 MAX_STRING = 8
 STRINGS = ("A", "B", "C", "D")
-STEP = 0.00005  # of X=, Y= and Z=, as a share of full scale
+CORRECTION_STEP = 0.00005  # of X=, Y= and Z=, as a share of full scale
 MOST_STEPS, MOST_STEPS_OF_EARLY_PPT = 120, 60
 
 

@@ -11,7 +11,7 @@ from adapters.honeywell import codec, status
 from adapters.honeywell.load import load_of
 from adapters.honeywell.parameters import BAUD_RATES, CELSIUS, FAHRENHEIT, TEMPERATURE_LIMITS, Options
 from adapters.honeywell.scale import DISPLAY_UNITS, PSI
-from adapters.honeywell.settings import ROUTES_HOST, STEP, STRINGS
+from adapters.honeywell.settings import CORRECTION_STEP, ROUTES_HOST, STRINGS
 from adapters.honeywell.simulator_bus import REPLY_DELAY, multidrop_replies, ring_replies
 from adapters.honeywell.simulator_memory import Memory, Rejected
 from adapters.honeywell.simulator_sensor import Sensor
@@ -205,7 +205,7 @@ class HoneywellSimulator(Simulator[Options]):
             celsius > TEMPERATURE_LIMITS[1],
             celsius < TEMPERATURE_LIMITS[0],
         )
-        return int(self.get("status")) | sum(on << bit for bit, on in enumerate(found))
+        return int(self.get("status")) | sum(1 << bit for bit, on in enumerate(found) if on)
 
     def _psi(self, fresh: bool = False) -> float:
         """During a stream, only its own clock makes a new measurement."""
@@ -263,7 +263,9 @@ class HoneywellSimulator(Simulator[Options]):
         letter = next((letter for letter, mask in status.CONDITIONS.items() if word & mask), "0")
         self._latched = word & status.ANY_CONDITION & ~status.CONDITIONS.get(letter, 0)
         eeprom = word >> status.EEPROM_SHIFT & 7 or word >> status.EEPROM_SHIFT & 8
-        command = bool(word & status.COMMAND_ERROR) + 2 * bool(word & MASKS["dac_checksum_error"])
+        command = 1 if word & status.COMMAND_ERROR else 0
+        if word & MASKS["dac_checksum_error"]:
+            command += 2
         line = word // MASKS["framing_error"] & 3
         return (
             self._framed(f"RS={eeprom}{command}{line}{letter}") if word or text or not self._to_many else None
@@ -311,7 +313,8 @@ class HoneywellSimulator(Simulator[Options]):
             return None
         self._changed()
         passes, banner = self._passes, self._restart()
-        self._passes, self._latched = passes, MASKS["reset"] * (self.options.model == "hpb")
+        self._passes = passes
+        self._latched = MASKS["reset"] if self.options.model == "hpb" else 0
         return banner
 
     def _enable_write(self, text: str | None) -> None:
@@ -347,7 +350,9 @@ class HoneywellSimulator(Simulator[Options]):
         self._require(self.memory.multidrop)
 
     def _offset(self, text: str | None) -> bytes | None:
-        steps = round(-self._psi() / self.sensor.range.full_scale / STEP) if text == "CAL" else None
+        steps = (
+            round(-self._psi() / self.sensor.range.full_scale / CORRECTION_STEP) if text == "CAL" else None
+        )
         return self._setting("Z", text if steps is None else str(min(max(steps, -999), 999)))
 
     def _tare(self, text: str | None) -> bytes | None:

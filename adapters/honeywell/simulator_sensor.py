@@ -1,7 +1,7 @@
 """What a simulated unit makes of a pressure, in each of its formats."""
 
 from adapters.honeywell import codec, scale
-from adapters.honeywell.settings import ROUTES_ASCII, ROUTES_BINARY, STEP
+from adapters.honeywell.settings import CORRECTION_STEP, ROUTES_ASCII, ROUTES_BINARY
 from adapters.honeywell.simulator_memory import Memory
 
 SATURATION = 0.06  # of full scale, beyond the range
@@ -33,7 +33,10 @@ class Sensor:
         psi = min(max(psi, limits.low - margin), limits.full_scale + margin)
         slope = self._number("Y" if psi < 0 else "X")
         tare = self._number("T") if memory.text("TC") == "ON" else 0.0
-        psi = psi * (1 + slope * STEP) + (self._number("Z") * STEP - tare) * limits.full_scale
+        psi = (
+            psi * (1 + slope * CORRECTION_STEP)
+            + (self._number("Z") * CORRECTION_STEP - tare) * limits.full_scale
+        )
         name = memory.text("DU")
         if name == "LCOM":
             return codec.Number(round(psi / limits.full_scale * scale.LCOM_COUNTS), self._decimals("PSI", 1))
@@ -66,7 +69,9 @@ class Sensor:
         if number is None or (self.memory.text("DA") or "B") not in ROUTES_BINARY:
             field = codec.NO_DATA
         else:
-            field = min(abs(number.counts), codec.NO_DATA - 1) | (negative and "S" in mode) * codec.SIGN_BIT
-        kind = (address == codec.NULL_ADDRESS) * 4 + flagged * 2 + negative
+            field = min(abs(number.counts), codec.NO_DATA - 1)
+            if negative and "S" in mode:
+                field |= codec.SIGN_BIT
+        kind = (4 if address == codec.NULL_ADDRESS else 0) | (2 if flagged else 0) | (1 if negative else 0)
         header = codec.with_header(codec.BINARY_HEADERS[kind : kind + 1], bool(self.memory.text("headers")))
         return codec.pack(header, address, field, "C" in mode)

@@ -102,9 +102,8 @@ def write_query(source: Source, value: Value, always_multiple: bool = False) -> 
     if source.type == "bit":
         # The device changes the one bit itself. Reading the word and writing it back could undo other bits.
         mask = int.from_bytes(source.pack(1 << source.bit))
-        return _echoed(
-            registers.MaskWriteRegisterRequest(source.address, mask ^ 0xFFFF, mask * bool(value)), 7
-        )
+        bits_kept, bits_set = mask ^ 0xFFFF, mask if value else 0
+        return _echoed(registers.MaskWriteRegisterRequest(source.address, bits_kept, bits_set), 7)
     if source.register_size != REGISTER_SIZE:
         # Function 16 states its byte count, so a device whose registers are not wide refuses it.
         pdu = struct.pack(">BHHB", 16, source.address, source.count, source.size) + source.pack(value)

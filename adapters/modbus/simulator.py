@@ -181,7 +181,9 @@ class ModbusSimulator(Simulator[Options]):
             span = slice(size * (source.address - first), size * (source.end - first))
             if source.type == "bit":
                 mask = int.from_bytes(source.pack(1 << source.bit))
-                word = int.from_bytes(image[span]) & ~mask | mask * bool(self.get(source.name))
+                word = int.from_bytes(image[span]) & ~mask
+                if self.get(source.name):
+                    word |= mask
                 image[span] = word.to_bytes(2)
             else:
                 image[span] = _fitted(source, self.get(source.name))

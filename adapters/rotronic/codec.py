@@ -63,7 +63,8 @@ def request(target: Target, command: str, fields: Sequence[object] = (), *, chec
     parameters = "".join(f"{sendable(str(field))};" for field in fields)
     text = f"{{{target.id}{target.address:02d}{command}{' ' if fields else ''}{parameters}"
     data = text.encode(ENCODING)
-    return SLAVE_PREFIX * target.slave + data + (checksum(data) if checked else NO_CHECKSUM) + b"\r"
+    prefix = SLAVE_PREFIX if target.slave else b""
+    return prefix + data + (checksum(data) if checked else NO_CHECKSUM) + b"\r"
 
 
 def sendable(text: str) -> str:

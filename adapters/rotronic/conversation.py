@@ -24,7 +24,9 @@ class Conversation:
     def request(
         self, target: Target, data: bytes, match: Callable[[bytes], T | None], retries: int | None = None
     ) -> Request[T]:
-        timeout = max(self.line.settings.timeout, self.reply_time + LATENCY) + RELAY_TIME * target.slave
+        timeout = max(self.line.settings.timeout, self.reply_time + LATENCY)
+        if target.slave:
+            timeout += RELAY_TIME
         return Request(data, match, timeout, retries, pause=PAUSE, pause_line=self.pause_line)
 
     async def ask(

@@ -47,7 +47,8 @@ class Fields:
 
     def _skip_missing(self) -> bool:
         missing = not self.at_end and _MISSING.fullmatch(self._fields[self.position]) is not None
-        self.position += missing
+        if missing:
+            self.position += 1
         return missing
 
     def number(self) -> float | None:

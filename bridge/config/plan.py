@@ -19,13 +19,13 @@ from bridge.model.values import Value
 from bridge.ports.address import NO_PORT, PortAddress
 
 SYSTEM_NAMES = frozenset(tag.name for tag in SYSTEM_TAGS)
-_SELDOM = (Rate.BACKGROUND, Rate.ONCE, Rate.ON_DEMAND, Rate.NEVER)
+_FROM_MOST_TO_LEAST_OFTEN = (Rate.BACKGROUND, Rate.ONCE, Rate.ON_DEMAND, Rate.NEVER)
 
 
 def slowness(rate: Rate | float) -> tuple[int, float]:
     """A key that sorts periods and rates, the most frequent first."""
     if isinstance(rate, Rate):
-        return (0, 0.0) if rate is Rate.LIVE else (1 + _SELDOM.index(rate), 0.0)
+        return (0, 0.0) if rate is Rate.LIVE else (1 + _FROM_MOST_TO_LEAST_OFTEN.index(rate), 0.0)
     return 0, rate
 
 

@@ -29,7 +29,7 @@ class Need(NamedTuple):
     @property
     def size(self) -> int:
         """With its quality and its unit."""
-        return self.length + 1 + self.follows_unit
+        return self.length + (2 if self.follows_unit else 1)
 
 
 def register_type(data_type: DataType, sources: Sequence[Parameter]) -> tuple[str, int]:
@@ -107,6 +107,7 @@ def _entries(batch: Sequence[Need], start: int) -> dict[str, str]:
         entry["quality_register"] = quality
         if need.follows_unit:
             entry["unit_register"] = unit
+            unit += 1
         entries[need.name] = flow(entry)
-        register, quality, unit = register + need.length, quality + 1, unit + need.follows_unit
+        register, quality = register + need.length, quality + 1
     return entries

@@ -132,8 +132,9 @@ class SimulatedLine:
                 buffer.clear()
 
     def _answer(self, tap: _Tap, request: bytes, replies: list[tuple[float, bytes]], now: float) -> None:
-        self.exchanges += bool(replies)
-        self.line_time += len(request) * self.settings.byte_time if replies else 0.0
+        if replies:
+            self.exchanges += 1
+            self.line_time += len(request) * self.settings.byte_time
         for delay, reply in replies:
             self.line_time += delay + len(reply) * self.settings.byte_time
             # Unpaced, only a long think counts, such as a calibration's.
