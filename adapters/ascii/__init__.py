@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from adapters.ascii import templates
+from adapters.ascii.checks import problems, uses_address
 from adapters.ascii.codec import Dialect, Message, Prompted, bare
 from adapters.ascii.options import Options
-from adapters.ascii.parameters import parameters, problems, uses_address
+from adapters.ascii.parameters import parameters
 from adapters.ascii.slips import slips
 from bridge.plugin import (
     Action,

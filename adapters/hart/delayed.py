@@ -58,9 +58,7 @@ class DelayedReads:
         self._done_at: dict[Key, float] = {}
         self._rest_until = 0.0
         self._undelivered: _PendingRead | None = None  # if the last request to the device itself was
-        self._last_request_failed = (
-            False  # the last request failed, so putting one off would pass for an answer
-        )
+        self._last_request_failed = False  # then putting one off would pass for an answer
         self._timer: asyncio.TimerHandle | None = None
         master.on_wait = self._meanwhile
 
