@@ -2,19 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from bridge.alarms.site_alarms import SiteAlarms
-from bridge.api.line import LineSettings
 from bridge.config.locations import locate
 from bridge.config.outputs.mqtt import MqttSettings
 from bridge.config.plan import DevicePlan, Site
 from bridge.engine.audit import ATTEMPTS_FILE, Attempt, AuditLog
 from bridge.engine.output_set import STOP_TIME, OutputSet
-from bridge.engine.reload import Changes, compare, entangled
+from bridge.engine.port_set import PortSet
+from bridge.engine.reload import STOP_GRACE, Changes, compare, entangled, replace_in_waves
 from bridge.engine.runner import DeviceRunner
 from bridge.engine.state_dir import make_state_dir
 from bridge.engine.states import State
@@ -25,26 +25,12 @@ from bridge.model.errors import StartError
 from bridge.model.hub import OutputStatus, PortStatus
 from bridge.model.tags import Batch, Device, Tag
 from bridge.model.writes import Caller, Outcome, WriteResult
-from bridge.ports.address import PortAddress
 from bridge.ports.connection import Opener, opener_for
-from bridge.ports.port import Port
 
 if TYPE_CHECKING:
     from bridge.history.recorder import Recorder
 
 log = logging.getLogger("tagbridge")
-
-# How long a read or write that is under way may go on when its device is stopped.
-STOP_GRACE = 0.35
-RELOAD_GRACE = 15.0
-# Devices that have stopped within this time are replaced together, so that outputs rebuild only once.
-RELOAD_WAVE = 0.25
-_GOLDEN_RATIO = 0.618034  # its multiples spread evenly, however many there are
-
-
-def _wire(settings: LineSettings) -> LineSettings:
-    """The settings that belong to the port, without those that each device has for itself."""
-    return replace(settings, timeout=0.0, retries=0, gap=0.0)
 
 
 def real_opener(plan: DevicePlan) -> Opener:
@@ -75,9 +61,8 @@ class Bridge:
         self.devices: dict[str, Device] = {}
         self.outputs = OutputSet()
         self._watch = watch
-        self._opener = opener
         self._listeners: dict[str, list[DeviceRunner]] = {}  # by the device whose tags their formulas use
-        self._ports: dict[PortAddress, tuple[Port, LineSettings]] = {}
+        self._ports = PortSet(opener)
         self._audit = AuditLog(site.state_dir)
         self._writer = Writer(self.runners, self._audit)
         self.site_alarms = SiteAlarms(
@@ -146,7 +131,7 @@ class Bridge:
         return locate(self.site, tag.device.spec, tag.spec)
 
     def port_status(self) -> list[PortStatus]:
-        return [port.status() for port, _ in self._ports.values()]
+        return self._ports.status()
 
     def output_status(self) -> Mapping[str, OutputStatus]:
         """With what the bridge keeps in `state_dir`, as far as the site uses that."""
@@ -186,11 +171,7 @@ class Bridge:
         await asyncio.gather(
             *(each.stop("the bridge has stopped", STOP_GRACE) for each in self.runners.values())
         )
-        await asyncio.gather(
-            self.outputs.stop(),
-            self._stop_records(),
-            *(port.connection.close() for port, _ in self._ports.values()),
-        )
+        await asyncio.gather(self.outputs.stop(), self._stop_records(), self._ports.close())
         await asyncio.to_thread(self._audit.close)
 
     async def _stop_records(self) -> None:
@@ -211,34 +192,13 @@ class Bridge:
         raise StartError("the bridge is stopping")
 
     async def _change_devices(self, new: Site) -> Changes:
-        """A device that is slow to stop holds up only those that share its port or its unit id."""
         changes = compare(self.site, new)
         groups = entangled((*changes.changed, *changes.removed, *changes.added), self.site, new)
-        stopping = {asyncio.create_task(self._stop_together(names)): names for names in groups}
-        try:
-            while stopping:
-                stopped, _ = await asyncio.wait(stopping, timeout=RELOAD_WAVE)
-                if names := [
-                    name for task in list(stopping) if task in stopped for name in stopping.pop(task)
-                ]:
-                    await self._replace(names, new)
-        finally:
-            for task in stopping:
-                task.cancel()
-            await asyncio.gather(*stopping, return_exceptions=True)
+        await replace_in_waves(groups, self.runners, lambda names: self._replace(names, new))
         self.site = replace(self.site, devices=new.devices)
         self._enrol([self.runners[name] for name in new.devices])
         log.info("reloaded: %s", changes)
         return changes
-
-    async def _stop_together(self, names: Sequence[str]) -> None:
-        reason = "the site was reloaded"
-        leaving = [self.runners[name] for name in names if name in self.runners]
-        await asyncio.gather(*(each.finish_command(reason, RELOAD_GRACE) for each in leaving))
-        is_stuck = any(each.context.commands.running for each in leaving)
-        await asyncio.gather(
-            *(each.stop(reason, STOP_GRACE if is_stuck else RELOAD_GRACE) for each in leaving)
-        )
 
     async def _replace(self, names: Sequence[str], new: Site) -> None:
         """Those of these devices that were running have stopped."""
@@ -250,7 +210,7 @@ class Bridge:
         staying = {name: runner for name, runner in self.runners.items() if name not in gone} | fresh
         runners = [staying[name] for name in {**new.devices, **staying} if name in staying]
         self.site = replace(self.site, devices={runner.plan.name: runner.plan for runner in runners})
-        await self._close_unwanted_ports({runner.plan.port for runner in leaving})
+        await self._ports.close_unwanted({runner.plan.port for runner in leaving}, self.site.devices.values())
         self._enrol(runners)
         for runner in runners:
             if (plan := new.devices.get(runner.plan.name)) and plan.port == runner.plan.port:
@@ -278,30 +238,12 @@ class Bridge:
             if not runner.plan.spec.enabled:
                 runner.context.stop("it is disabled in the site file")
             elif runner.plan.has_port:
-                runner.start(self._port_of(runner.plan))
+                runner.start(self._ports.port_of(runner.plan))
             else:
                 runner.start_without_port()
         for runner in runners:
             for name in sorted(runner.table.formulas.other_devices & self.devices.keys()):
                 runner.hear(Batch(self.devices[name], clock.wall(), (), ()))
-
-    def _port_of(self, plan: DevicePlan) -> Port:
-        if plan.port not in self._ports:
-            opener = self._opener(plan)
-            self._ports[plan.port] = (
-                Port(plan.port, plan.setup.settings, opener, len(self._ports) * _GOLDEN_RATIO % 1),
-                _wire(plan.setup.settings),
-            )
-        return self._ports[plan.port][0]
-
-    async def _close_unwanted_ports(self, left: Collection[PortAddress]) -> None:
-        """A port stays open while a device still runs on it, or one is to come with the same settings."""
-        plans = [plan for plan in self.site.devices.values() if plan.spec.enabled]
-        wanted = {(plan.port, _wire(plan.setup.settings)) for plan in plans if plan.port.has_baud_rate}
-        for address, (port, settings) in list(self._ports.items()):
-            if address in left and not port.connection.watchers and (address, settings) not in wanted:
-                del self._ports[address]
-                await port.connection.close()
 
     def _publish(self, batch: Batch) -> None:
         if self.site_alarms.by_device:
