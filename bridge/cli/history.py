@@ -1,18 +1,12 @@
 """tagbridge history"""
 
 import argparse
-import csv
-import heapq
 import io
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from itertools import chain, repeat
 from pathlib import Path
-from typing import TypeVar
-
-import orjson
 
 from bridge.api.fields import parse_duration
 from bridge.config.patterns import matching
@@ -20,19 +14,16 @@ from bridge.config.problems import suggest
 from bridge.config.site import state_dir_of
 from bridge.history import export
 from bridge.history.export import Archive
+from bridge.history.printing import Progress, print_csv_by_interval, print_csv_by_value, print_json
 from bridge.history.reader import TagReader, opened
 from bridge.history.schema import FILE
 from bridge.history.times import parse_time
 from bridge.model.errors import InvalidValue, StartError
-from bridge.model.history import END_OF_TIME, Point, milliseconds
-from bridge.model.quality import Quality
+from bridge.model.history import END_OF_TIME, milliseconds
 from bridge.service.control import ask_bridge
-from bridge.terminal import csv_cell, say
-
-T = TypeVar("T")
+from bridge.terminal import say
 
 MAX_ROWS = 10_000_000  # with --every
-PROGRESS_PERIOD = 2.0
 
 
 def _time(text: str) -> int:
@@ -83,13 +74,14 @@ def run(arguments: argparse.Namespace) -> int:
             else reader.all_points(start, stop)
             for name, reader in readers.items()
         }
-        progress = _Progress(start, stop, len(points))
+        progress = Progress(start, stop, len(points))
         shown = {name: progress.watching(name, each) for name, each in points.items()}
         if arguments.format == "json":
-            _print_json(shown)
+            print_json(shown)
+        elif arguments.every:
+            print_csv_by_interval(shown, readers)
         else:
-            rows = _columns(shown, readers) if arguments.every else _rows(shown)
-            csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+            print_csv_by_value(shown)
     return 0
 
 
@@ -121,67 +113,3 @@ def _span(arguments: argparse.Namespace, readers: Collection[TagReader], known_u
     if every and (stop - start) / every > MAX_ROWS:
         raise StartError(f"that is more than {MAX_ROWS:,} rows; give a longer --every, or a later --from")
     return start, stop
-
-
-class _Progress:
-    def __init__(self, start: int, stop: int, tags: int) -> None:
-        self._start, self._whole = start, max(stop - start, 1) * tags
-        self._done: dict[str, int] = {}
-        self._next = time.monotonic() + PROGRESS_PERIOD
-
-    def watching(self, name: str, points: Iterable[Point]) -> Iterator[Point]:
-        for point in points:
-            self._done[name] = point.time - self._start
-            if time.monotonic() > self._next:
-                self._next = time.monotonic() + PROGRESS_PERIOD
-                say(f"exporting: {sum(self._done.values()) / self._whole:.0%}")
-            yield point
-
-
-def _rows(points: Mapping[str, Iterator[Point]]) -> Iterator[Sequence[str]]:
-    yield export.CSV_COLUMNS
-    named = (zip(repeat(name), each) for name, each in points.items())
-    for name, point in heapq.merge(*named, key=lambda pair: pair[1].time):
-        yield export.csv_row(name, point)
-
-
-def _columns(
-    points: Mapping[str, Iterator[Point]], readers: Mapping[str, TagReader]
-) -> Iterator[Sequence[str]]:
-    units = {name: export.latest_series(reader).unit for name, reader in readers.items()}
-    yield ["time", *(csv_cell(f"{name} [{unit}]" if unit else name) for name, unit in units.items())]
-    partial = 0
-    for row in zip(*points.values(), strict=True):
-        partial += sum(point.quality is Quality.UNVERIFIED for point in row)
-        yield [export.local_time(row[0].time), *(csv_cell(point.value) for point in row)]
-    if partial:
-        say(
-            f"{partial:,} cells had a good value for only a part of their interval; --format json marks them."
-        )
-
-
-def _print_json(points: Mapping[str, Iterator[Point]]) -> None:
-    """Piece by piece, since it may be larger than memory."""
-    write = sys.stdout.write
-    devices: dict[str, list[str]] = {}
-    for name in points:
-        devices.setdefault(name.partition(".")[0], []).append(name)
-    write("{")
-    for comma, (device, names) in _separated(devices.items()):
-        write(f"{comma}\n {_json(device)}: {{")
-        for comma, name in _separated(names):
-            write(f"{comma}\n  {_json(name.partition('.')[2])}: [")
-            for comma, point in _separated(points[name]):
-                write(f"{comma}\n   {_json(export.payload(point))}")
-            write("]")
-        write("}")
-    write("}\n")
-
-
-def _separated(items: Iterable[T]) -> Iterator[tuple[str, T]]:
-    """Each with what goes before it in a list."""
-    return zip(chain([""], repeat(",")), items, strict=False)
-
-
-def _json(value: object) -> str:
-    return orjson.dumps(value).decode()

@@ -11,9 +11,10 @@ from bridge.config.records import HistorySettings
 from bridge.history.reader import TagReader, alarm_changes, opened
 from bridge.history.repeats import CLOCK_STEP, Repeats
 from bridge.history.schema import FILE, Series
+from bridge.history.store import FIELDS, Chunk
 from bridge.history.summaries import summarise
 from bridge.history.worker import Worker
-from bridge.history.writer import FIELDS, MAX_UNWRITTEN, Chunk, Writer, log
+from bridge.history.writer import MAX_UNWRITTEN, Writer, log
 from bridge.model.alarms import Alarm
 from bridge.model.clock import clock
 from bridge.model.history import MAX_INTERVALS, AlarmChange, HistoryError, Point, Summary, milliseconds

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from bridge.history.columns import Columns, packed
 from bridge.history.schema import FILE, SCHEMA
-from bridge.history.writer import SEAL_SECONDS
+from bridge.history.store import SEAL_SECONDS
 from bridge.outputs.web.history_api import outline
 from tests.benchmarks.load import RUNS, load
 from tests.history.rig import recording

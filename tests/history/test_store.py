@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import pytest
 
-from bridge.history import recorder, writer
+from bridge.history import recorder, store, writer
 from bridge.history.columns import QUALITIES
 from bridge.model.clock import clock
 from bridge.model.history import END_OF_TIME, HistoryError
@@ -79,7 +79,7 @@ async def test_points_and_summaries_across_blocks_and_steps_of_the_clock(
     tmp_path, monkeypatch, step_clock, seed
 ):
     chance, second, points = random.Random(seed), 0, []
-    monkeypatch.setattr(writer, "SEAL_VALUES", 30)
+    monkeypatch.setattr(store, "SEAL_VALUES", 30)
     step_clock(10_000)
     async with recording(tmp_path) as history:
         tag = history.tags["p"]
@@ -106,7 +106,7 @@ async def test_points_and_summaries_across_blocks_and_steps_of_the_clock(
 
 
 async def test_an_outline_shows_a_spike_and_a_gap(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "SEAL_VALUES", 100)
+    monkeypatch.setattr(store, "SEAL_VALUES", 100)
     async with recording(tmp_path) as history:
         for second in range(3000):
             history.put(second, 99.0 if second == 1234 else 1.0, BAD if second == 2500 else GOOD)
@@ -141,7 +141,7 @@ async def test_what_a_kill_leaves_ends_in_a_gap(tmp_path, step_clock):
 
 
 async def test_a_step_of_the_clock_drops_nothing_and_is_no_flat_line(tmp_path, monkeypatch, step_clock):
-    monkeypatch.setattr(writer, "SEAL_SECONDS", 0)
+    monkeypatch.setattr(store, "SEAL_SECONDS", 0)
     step_clock(10)
     async with recording(tmp_path, keep="1d") as history:
         history.put(0, 5.0)
@@ -196,7 +196,7 @@ async def test_a_disk_that_fails_is_reported_and_what_it_missed_is_written_later
     async with recording(tmp_path) as history:
         for first, count in ((-9, 3), (10, 500)):
             with monkeypatch.context() as failing:
-                failing.setattr(writer, "packed", full)
+                failing.setattr(store, "packed", full)
                 for number in range(first, first + count):
                     history.put(number, float(number))
                 await until(lambda: "disk is full" in (history.status.problem or ""))
