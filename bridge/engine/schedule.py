@@ -33,7 +33,7 @@ MAX_ORDERS = 64
 # would poll at one moment for ever, and each reply would wait for the others to be handled.
 SPREAD = 1.0
 # Polls fall on whole multiples of this, so that neighbours in time share one wake-up of the process.
-GRID = 0.01
+GRID = 0.02
 _EARLY = 0.002  # timers can fire this much before their time
 _SELDOM = (Rate.ONCE, Rate.BACKGROUND)
 
@@ -86,7 +86,7 @@ class Schedule:
         """A new connection: everything is to be read."""
         self.began_at = now
         self._lead = self.phase * min(self.fastest, SPREAD)
-        if 10 * GRID <= self.fastest < math.inf:
+        if 5 * GRID <= self.fastest < math.inf:
             self._lead += (now + self.fastest - self._lead) % GRID
         self._due = dict.fromkeys(self._due, now)
         for queue in (self._steps, self._extras, self._rereads, self._unread):
