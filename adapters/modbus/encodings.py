@@ -1,11 +1,24 @@
 """The types that `struct` cannot unpack by itself: text, BCD and numbers that a tag cannot hold."""
 
 from array import array
+from bisect import bisect
 from collections.abc import Sequence
 
 from bridge.plugin import Quality, Reading, bad
 
 FLOAT32_DIGITS = 9  # enough to tell any two apart
+# For each count of digits and each decade, the power of ten that brings those digits before the point.
+# It is 0 where a float32 times that power would not be exact.
+_EXPONENTS = range(-6, FLOAT32_DIGITS + 1)
+_DECADES = [10.0**exponent for exponent in _EXPONENTS]
+_SHIFTS = {
+    digits: [
+        0.0,
+        *(10.0 ** (digits - 1 - each) if 0 <= digits - 1 - each <= 12 else 0.0 for each in _EXPONENTS),
+    ]
+    for digits in range(7, FLOAT32_DIGITS + 1)
+}
+_NO_FRACTION = 1.5 * 2**52  # adding it and taking it away rounds to a whole number
 
 
 def text(data: bytes) -> str:
@@ -45,7 +58,13 @@ def bcd(word: int, bits: int) -> int | Reading:
 
 def shortest_float32s(values: Sequence[float], digits: int = 7) -> list[float]:
     """What `shortest_float32` does to one value, done to a block's at once in less time."""
-    shorts = list(map(float, (f"%.{digits}g " * len(values) % tuple(values)).split()))
+    shifts = _SHIFTS[digits]
+    shorts = [
+        (value * shift + _NO_FRACTION - _NO_FRACTION) / shift
+        if (shift := shifts[bisect(_DECADES, abs(value))])
+        else float(f"{value:.{digits}g}")
+        for value in values
+    ]
     restored = array("f", shorts)
     lost = [value for value, back in zip(values, restored, strict=True) if value != back]
     if not lost or digits == FLOAT32_DIGITS:

@@ -11,7 +11,7 @@ from bridge.engine.reply import Reply
 from bridge.model.errors import InvalidValue
 from bridge.model.quality import Quality
 from bridge.model.tags import Tag
-from bridge.model.units import Unit, conversion, convert, linear
+from bridge.model.units import Unit, conversion, convert, linear, linear_function
 from bridge.model.values import INT_LIMITS, MAX_TEXT_LENGTH, DataType, Value
 
 _LIMITS = {DataType.INT: INT_LIMITS, DataType.FLOAT: (-sys.float_info.max, sys.float_info.max)}
@@ -85,7 +85,7 @@ class Binding:
             reading, unit = reading.value, reading.unit or unit
         if quality.is_bad:
             return self._fail(quality, reply)
-        if reading is None or reading in self._no_reading:
+        if reading is None or (self._no_reading and reading in self._no_reading):
             return self._without_value(is_over_range, quality, reply)
         changed = False
         if unit is not self.reading_unit or (unit is not tag.unit and tag.spec.follows_unit):
@@ -213,10 +213,10 @@ class Binding:
         factors = self._linear_from(unit)
         if factors is None:
             return None
-        factor, offset = factors
-        if data_type is DataType.INT:
-            return round if factors == _AS_IT_IS else lambda raw: round(linear(raw, factor, offset))
-        return float if factors == _AS_IT_IS else lambda raw: linear(raw, factor, offset)
+        if factors == _AS_IT_IS:
+            return round if data_type is DataType.INT else float
+        scaled = linear_function(*factors)
+        return (lambda raw: round(scaled(raw))) if data_type is DataType.INT else scaled
 
     def _linear_from(self, unit: Unit | None) -> Linear | None:
         """From a reading in `unit` to the tag, or None if there is no way."""

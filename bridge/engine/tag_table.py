@@ -154,7 +154,8 @@ class TagTable:
         self._own.health_is_known, self._own.health_may_differ = False, True
 
     def go_offline(self, quality: Quality, problem: str) -> None:
-        self._own.disconnects += self.device.online
+        if self.device.online:
+            self._own.disconnects += 1
         self.device.online, self.device.problem = False, problem
         self._own.health_is_known = self._own.health_may_differ = True
         self.dependencies.forget()

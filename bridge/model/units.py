@@ -3,6 +3,7 @@
 import re
 from bisect import bisect
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fractions import Fraction
@@ -23,6 +24,8 @@ _LOOKALIKES = frozenset({
 _DECADES = [10.0**exponent for exponent in range(-9, 15)]
 _SHIFTS = [0.0, *(10.0**places for places in range(22, -1, -1)), 0.0]
 _SHIFTS_AFTER_OFFSET = [1e11, *(min(shift, 1e11) for shift in _SHIFTS[1:])]
+# A float this large has no fraction, so adding it and taking it away rounds. That is quicker than `round`.
+_NO_FRACTION = 1.5 * 2**52
 _SHORTEST_WORD = 6  # a near miss of a shorter spelling is more often another unit than a slip
 
 
@@ -120,16 +123,25 @@ def conversion(source: Unit, target: Unit) -> tuple[float, float]:
     return float(source.factor / target.factor), float((source.offset - target.offset) / target.factor)
 
 
-def linear(value: float, factor: float, offset: float) -> float:
+@lru_cache(maxsize=1024)
+def linear_function(factor: float, offset: float) -> Callable[[float], float]:
     """value * factor + offset, without the noise that binary arithmetic leaves in the last digits.
 
     It has 14 significant digits, and at most 11 decimals after an offset, which can cancel the leading ones.
     """
-    result = value * factor + offset
-    shift = (_SHIFTS_AFTER_OFFSET if offset else _SHIFTS)[bisect(_DECADES, abs(result))]
-    if shift:
-        return round(result * shift) / shift
-    return float(f"{result:.14g}")
+    shifts, factor, offset = _SHIFTS_AFTER_OFFSET if offset else _SHIFTS, float(factor), float(offset)
+
+    def apply(value: float) -> float:
+        result = value * factor + offset
+        if shift := shifts[bisect(_DECADES, abs(result))]:
+            return (result * shift + _NO_FRACTION - _NO_FRACTION) / shift
+        return float(f"{result:.14g}")
+
+    return apply
+
+
+def linear(value: float, factor: float, offset: float) -> float:
+    return linear_function(factor, offset)(value)
 
 
 def convert(value: float, source: Unit, target: Unit) -> float:

@@ -29,6 +29,8 @@ log = logging.getLogger("tagbridge")
 
 # A thread that is stuck, as in looking up a name, must not keep the process after a signal.
 STOP_LIMIT = 1.9
+# Python's first threshold is below the number of messages in flight, so it would search them all the time.
+GC_THRESHOLDS = (5000, 3, 3)
 
 
 def run_loop(main: Coroutine[Any, Any, T]) -> T:
@@ -113,6 +115,7 @@ async def running(site: Site, load_again: Callable[[], Site]) -> AsyncIterator[B
         async with bridge, serve_commands(site.state_dir, site.path, handle):
             # What start-up built stays for good, and would otherwise be searched by every full collection.
             gc.freeze()
+            gc.set_threshold(*GC_THRESHOLDS)
             give_back_freed_memory()
             tasks = [asyncio.create_task(each) for each in (reload_on_hang_up(), systemd.feed_watchdog())]
             systemd.notify("READY=1")

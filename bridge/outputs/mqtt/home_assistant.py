@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 
 import orjson
 
@@ -95,10 +95,10 @@ def _kind(tag: Tag) -> dict[str, object]:
 
 
 class Discovery:
-    def __init__(self, settings: MqttSettings, site: str, state_topics: Mapping[Tag, bytes]) -> None:
+    def __init__(self, settings: MqttSettings, site: str, state_topic: Callable[[Tag], bytes | None]) -> None:
         self._settings = settings
         self._site = site
-        self._state_topics = state_topics
+        self._state_topic = state_topic  # None for a tag that is not published
         self._described: dict[Tag, object] = {}  # the unit of each tag that follows its instrument's
         self._latest: dict[bytes, bytes] = {}
 
@@ -116,7 +116,7 @@ class Discovery:
     def describe(self, tags: Iterable[Tag]) -> Iterator[Message]:
         """A tag waits for its unit: a sensor that came without one would break its statistics."""
         for tag in tags:
-            if tag not in self._state_topics:
+            if not self._state_topic(tag):
                 continue
             if tag.spec.follows_unit:
                 if tag.unit is None and tag.value is None:
@@ -134,7 +134,7 @@ class Discovery:
         return _identifier(self._site, tag.device.name, tag.name)
 
     def _config(self, tag: Tag) -> dict[str, object]:
-        device, topic = tag.device, self._state_topics[tag].decode()
+        device, topic = tag.device, (self._state_topic(tag) or b"").decode()
         state, availability = _templates(tag, bare=self._settings.payload == "value")
         about = {
             "identifiers": [_identifier(self._site, device.name)],

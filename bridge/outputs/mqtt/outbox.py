@@ -150,7 +150,8 @@ class Outbox:
         self.published += len(delivered)
         for message in delivered:
             if message.parcel:
-                self.replayed += message.replayed
+                if message.replayed:
+                    self.replayed += 1
                 self.backlog.settle(message.parcel)
         if self.quarantine.is_active:
             self.quarantine.delivered(delivered)

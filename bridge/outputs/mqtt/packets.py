@@ -35,13 +35,14 @@ def expiry_property(seconds: int) -> bytes:
 def publish(topic: bytes, payload: bytes, qos: int, retain: bool, packet_id: int, properties: bytes) -> bytes:
     """3.3. On MQTT 3.1.1 `properties` is empty."""
     numbered = packet_id.to_bytes(2) if qos else b""
-    body = b"".join((len(topic).to_bytes(2), topic, numbered, properties, payload))
-    return _fixed_header(PUBLISH | qos << 1 | retain, len(body)) + body
+    start = _up_to_topic(qos, retain, len(topic), len(numbered) + len(properties) + len(payload))
+    return b"".join((start, topic, numbered, properties, payload))
 
 
-@lru_cache(maxsize=256)
-def _fixed_header(first_byte: int, length: int) -> bytes:
-    return first_byte.to_bytes() + varint(length)
+@lru_cache(maxsize=1024)
+def _up_to_topic(qos: int, retain: bool, topic_size: int, rest_size: int) -> bytes:
+    first_byte = PUBLISH | qos << 1 | retain
+    return first_byte.to_bytes() + varint(2 + topic_size + rest_size) + topic_size.to_bytes(2)
 
 
 def pubrel(packet_id: int) -> bytes:

@@ -1,8 +1,10 @@
 """`layout: tag`: a topic for each tag, published on change."""
 
-from collections import OrderedDict
+import heapq
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, takewhile
+from dataclasses import dataclass
+
+import orjson
 
 from bridge.config.outputs.mqtt import MqttSettings
 from bridge.model.clock import clock
@@ -19,31 +21,51 @@ from bridge.outputs.mqtt.outbox import Outbox
 _HEARTBEATS_A_TICK = 2500
 
 
+@dataclass(slots=True, eq=False)
+class _Published:
+    """A tag that has a topic."""
+
+    topic: bytes
+    tags: tuple[Tag]
+    origin: str
+    sent_at: float
+    queued_at: float  # its `sent_at` when it took its place in the queue for heartbeats
+
+    def __lt__(self, other: "_Published") -> bool:
+        return self.queued_at < other.queued_at
+
+
+def _after_value(tag: Tag) -> bytes:
+    """The end of its payload."""
+    fields = tag_payload(tag)
+    del fields["value"]
+    return b"," + orjson.dumps(fields)[1:]
+
+
 class TagLayout(JsonLayout):
     def __init__(self, settings: MqttSettings, hub: Hub, outbox: Outbox) -> None:
         super().__init__(settings, hub, outbox)
         self._bare = settings.payload == "value"
-        self._topics: dict[Tag, bytes] = {}
-        self._origins: dict[Tag, str] = {}
-        self._sent_at: OrderedDict[Tag, float] = OrderedDict()  # the longest silent first
-        self._discovery = Discovery(settings, hub.name, self._topics) if settings.home_assistant else None
+        self._published: dict[Tag, _Published] = {}
+        self._queue: list[_Published] = []  # a heap; sending a value does not touch it
+        self._discovery = Discovery(settings, hub.name, self._topic_of) if settings.home_assistant else None
 
     def replace_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
         for device in removed:
             for tag in device.tags.values():
-                if self._topics.pop(tag, None):
-                    del self._origins[tag], self._sent_at[tag]
-                    if self._discovery:
-                        self._discovery.forget(tag)
+                if self._published.pop(tag, None) and self._discovery:
+                    self._discovery.forget(tag)
+        now = clock.monotonic()
         for device in added:
             for tag in self.carried(device):
                 if topic := self.claim(device, tag):
-                    self._topics[tag] = topic
-                    self._origins[tag] = origin_text(device.name, [tag])
-                    self._sent_at[tag] = clock.monotonic()
+                    self._published[tag] = _Published(
+                        topic, (tag,), origin_text(device.name, [tag]), now, now
+                    )
+        self._queue = sorted(self._published.values())
 
     def other_topics(self) -> Iterable[bytes]:
-        return map(self._discovery.topic, self._topics) if self._discovery else ()
+        return map(self._discovery.topic, self._published) if self._discovery else ()
 
     def descriptions(self, tags: Iterable[Tag]) -> Iterable[Message]:
         return self._discovery.describe(tags) if self._discovery else ()
@@ -63,21 +85,37 @@ class TagLayout(JsonLayout):
         return self._messages(tags, keep=False)
 
     def tick(self) -> None:
-        if self.settings.heartbeat and self.outbox.connection:
-            now = clock.monotonic()
-            silent = takewhile(lambda tag: self._sent_at[tag] <= now - self.settings.heartbeat, self._sent_at)
-            tags = list(islice(silent, _HEARTBEATS_A_TICK))
-            for tag in tags:
-                self._sent_at[tag] = now
-                self._sent_at.move_to_end(tag)
-            self.outbox.repeat((self._topics[tag], [tag]) for tag in tags)
+        if not (self.settings.heartbeat and self.outbox.connection and self._queue):
+            return
+        now = clock.monotonic()
+        limit = now - self.settings.heartbeat
+        silent: list[_Published] = []
+        for _ in range(_HEARTBEATS_A_TICK):
+            first = self._queue[0]
+            if first.queued_at > limit:
+                break
+            if first.sent_at <= limit:
+                first.sent_at = now
+                silent.append(first)
+            first.queued_at = first.sent_at
+            heapq.heapreplace(self._queue, first)
+        self.outbox.repeat((each.topic, each.tags) for each in silent)
+
+    def _topic_of(self, tag: Tag) -> bytes | None:
+        return self._published[tag].topic if tag in self._published else None
 
     def _messages(self, tags: Iterable[Tag], keep: bool) -> Iterator[Message]:
-        now, sent_at, retain = clock.monotonic(), self._sent_at, self.retain
+        now, qos, retain = clock.monotonic(), self.qos, self.retain
+        # The payloads of one reply mostly differ in their values alone.
+        ending, ending_is_for = b"", None
         for tag in tags:
-            if topic := self._topics.get(tag):
-                sent_at[tag] = now
-                sent_at.move_to_end(tag)
-                full = json_bytes(tag_payload(tag))
+            if published := self._published.get(tag):
+                published.sent_at = now
+                facts = (tag.timestamp, tag.unit, tag.quality, tag if tag.spec.names else None)
+                if facts != ending_is_for:
+                    ending, ending_is_for = _after_value(tag), facts
+                full = b'{"value":' + orjson.dumps(tag.value) + ending
                 bare = json_bytes(tag.value if tag.quality is GOOD else None) if self._bare else None
-                yield Message(topic, full, self.qos, retain, keep, retain, (tag,), self._origins[tag], bare)
+                yield Message(
+                    published.topic, full, qos, retain, keep, retain, published.tags, published.origin, bare
+                )

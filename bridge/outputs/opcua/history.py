@@ -1,11 +1,11 @@
 """Recent values of live tags, in memory, and raw HistoryRead over them (Part 11, 6.4.3)."""
 
-from array import array
-from collections.abc import Iterable, MutableSequence
-from typing import Any
+from collections.abc import Iterable
+from struct import Struct
 
 from asyncua import ua
 
+from bridge.model.quality import Quality
 from bridge.model.tags import Device, Tag
 from bridge.model.values import DataType
 from bridge.outputs.opcua.address_space import AddressSpace
@@ -13,49 +13,54 @@ from bridge.outputs.opcua.history_service import Page, Query, given_time
 from bridge.outputs.opcua.samples import data_value, served
 from bridge.outputs.opcua.status import Codes, Fault
 
-BYTES_PER_VALUE = 24  # 20, and room to grow
-MOST_TEXTS = 100
-_TYPE_CODES = {DataType.FLOAT: "d", DataType.INT: "q", DataType.BOOL: "b"}
+BYTES_PER_VALUE = 24  # 17, and room to grow
+# The time, the rank of the quality, and the value. A text is never live.
+_RECORDS = {DataType.FLOAT: Struct("<dBd"), DataType.INT: Struct("<dBq"), DataType.BOOL: Struct("<dB?")}
+_QUALITIES = tuple(Quality)
 
 
 class Series:
     """One tag's values in their order of arrival, which a step of the wall clock does not disturb."""
 
-    __slots__ = ("depth", "dropped", "kind", "statuses", "times", "unit", "values")
+    __slots__ = ("_data", "_depth", "_record", "_trim_at", "dropped", "unit")
 
     def __init__(self, tag: Tag) -> None:
-        self.kind = tag.spec.type
         self.unit = tag.unit
-        self.depth = 1
         self.dropped = 0
-        self.times = array("d")
-        self.statuses = array("I")
-        self.values: MutableSequence[Any] = array(_TYPE_CODES[self.kind]) if self.kind in _TYPE_CODES else []
+        self._record = _RECORDS[tag.spec.type]
+        self._data = bytearray()
+        self.set_depth(1)
+
+    def set_depth(self, depth: int) -> None:
+        self._depth = depth
+        self._trim_at = (depth + depth // 8) * self._record.size  # trimming in steps is cheaper
+        self._keep(depth)
 
     def add(self, tag: Tag) -> None:
         if tag.unit is not self.unit and tag.unit is not None:
             self.unit = tag.unit
-            self.keep(0)  # a client would take the older values for the new unit
-        self.values.append(0 if tag.value is None else tag.value)
-        self.times.append(tag.timestamp)
-        self.statuses.append(tag.quality.opcua_status)
-        if len(self.times) > self.depth + (self.depth >> 3):  # trimming in steps is cheaper
-            self.keep(self.depth)
+            self._keep(0)  # a client would take the older values for the new unit
+        self._data += self._record.pack(
+            tag.timestamp, tag.quality.rank, 0 if tag.value is None else tag.value
+        )
+        if len(self._data) > self._trim_at:
+            self._keep(self._depth)
 
-    def keep(self, count: int) -> None:
-        if (surplus := len(self.times) - count) > 0:
+    def _keep(self, count: int) -> None:
+        if (surplus := len(self._data) // self._record.size - count) > 0:
             self.dropped += surplus
-            del self.times[:surplus], self.statuses[:surplus], self.values[:surplus]
+            del self._data[: surplus * self._record.size]
 
     def between(self, first: float | None, last: float | None, bounds: bool) -> list[int]:
         """The positions of the values from `first` up to but without `last`, going either way in time."""
-        self.keep(self.depth)
+        self._keep(self._depth)
         forward = first is not None and (last is None or first <= last)
         if first is None:  # backwards from the end time
             first, last = float("inf") if last is None else last, None
         sign = 1 if forward else -1
         start, end = sign * first, float("inf") if last is None else sign * last
-        times = [(index, sign * round(time, 6)) for index, time in enumerate(self.times)][::sign]
+        records = enumerate(self._record.iter_unpack(bytes(self._data)))
+        times = [(index, sign * round(time, 6)) for index, (time, _, _) in records][::sign]
         found = [index for index, time in times if start <= time < end or time == start]
         if bounds:
             if all(time != start for _, time in times):
@@ -64,10 +69,10 @@ class Series:
         return found
 
     def at(self, index: int, kind: ua.VariantType, stamps: ua.TimestampsToReturn) -> ua.DataValue:
-        status = self.statuses[index]
-        value = bool(self.values[index]) if self.kind is DataType.BOOL else self.values[index]
-        shown, status = served(None if ua.StatusCode(status).is_bad() else value, status, kind)
-        return data_value(shown, status, self.times[index], stamps)
+        time, rank, value = self._record.unpack_from(self._data, index * self._record.size)
+        quality = _QUALITIES[rank]
+        shown, status = served(None if quality.is_bad else value, quality.opcua_status, kind)
+        return data_value(shown, status, time, stamps)
 
 
 class History:
@@ -87,8 +92,7 @@ class History:
                 self.series[tag] = kept if kept and tag.unit in (kept.unit, None) else Series(tag)
         depth = max(1, min(self._depth, self._most_values // max(1, len(self.series))))
         for each in self.series.values():
-            each.depth = min(depth, MOST_TEXTS) if each.kind is DataType.STRING else depth
-            each.keep(each.depth)
+            each.set_depth(depth)
 
     async def page(self, query: Query) -> Page:
         """Its position is the serial number of the next value, and how many values were given so far."""

@@ -351,3 +351,10 @@ def test_a_block_of_floats_is_shortened_as_each_would_be_alone(values):
 def test_the_largest_float32_is_the_number_that_manuals_give_for_no_reading():
     data = bytes.fromhex("7f7fffff")
     assert shortest_float32s(struct.unpack(">f", data)) == [3.4028235e38]
+
+
+def test_floats_of_every_size_and_at_every_power_of_ten_are_shortened_as_each_would_be_alone():
+    powers = struct.unpack(">83I", struct.pack(">83f", *(10.0**exponent for exponent in range(-44, 39))))
+    words = [*range(0, 2**32, 99_991), *(word + step for word in powers for step in range(-3, 4))]
+    values = struct.unpack(f">{len(words)}f", struct.pack(f">{len(words)}I", *words))
+    assert list(map(repr, shortest_float32s(values))) == [repr(shortest_float32(each)) for each in values]
