@@ -117,7 +117,7 @@ class JsonLayout(Layout):
     def withheld(self, message: Message, too_large: bool) -> None:
         """The broker must not go on retaining an earlier value as the present one."""
         if too_large and message.retain and message.payload:
-            self.outbox.put([Message(message.topic, b"", self.qos, retain=True)])
+            self.outbox.send_in_its_place(Message(message.topic, b"", self.qos, retain=True))
 
     def still_holds(self, message: Message) -> bool:
         if self._alarms.is_outdated(message):

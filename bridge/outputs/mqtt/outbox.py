@@ -105,6 +105,10 @@ class Outbox:
                     self._awaited += 1
         self._pump()
 
+    def send_in_its_place(self, message: Message) -> None:
+        """For `Source.withheld`: it goes before all that waits, as that is newer."""
+        self._waiting.appendleft(message)
+
     def repeat(self, topics: Iterable[tuple[bytes, Iterable[Tag]]]) -> None:
         """Send these tags' state when no news is waiting."""
         if self.connection and not self._finishing:

@@ -234,3 +234,14 @@ async def test_a_message_beyond_the_size_that_the_broker_allows_does_not_cost_th
         await until(lambda: 1 in rig.values(PRESSURE))
         assert "larger than the broker allows" in rig.problem
         assert rig.figure("connects_total") == 1
+
+
+async def test_clearing_a_value_that_is_too_large_does_not_erase_the_next_one(tmp_path):
+    async with rigged(tmp_path, Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 500")) as rig:
+        await rig.start(version="5", max_inflight=1)
+        await until(lambda: rig.raw(STATUS))
+        for values in ({"pressure": 1.0}, {"info.tag": "x" * 600}, {"info.tag": "PT-101"}):
+            rig.hub.set("baro", values)
+        topic = f"{ROOT}/baro/info.tag"
+        await until(lambda: b"" in rig.raw(topic) and any(b"PT-101" in each for each in rig.raw(topic)))
+        assert (await rig.retained())[topic]["value"] == "PT-101"
