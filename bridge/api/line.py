@@ -31,7 +31,8 @@ class LineSettings:
 
     @property
     def byte_time(self) -> float:
-        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
+        parity_bits = 0 if self.parity == "none" else 1
+        return (1 + self.data_bits + parity_bits + self.stop_bits) / self.baud
 
     def __str__(self) -> str:
         return f"{self.baud} {self.data_bits}{self.parity[0].upper()}{self.stop_bits}"

@@ -109,7 +109,8 @@ class Formulas:
         if quality.is_bad:
             return bad(quality)
         if any(len({self._round_of[tag] for tag in tags} - {None}) > 1 for tags in worked.in_step):
-            worked.polls_missed += polled
+            if polled:
+                worked.polls_missed += 1
             if worked.polls_missed >= POLLS_UNTIL_STALE:
                 quality = worst(quality, Quality.STALE)
             self._spoil(worked.binding.tag, quality)

@@ -59,7 +59,8 @@ class _Attempt:
 
     def received(self, data: bytes) -> None:
         if not self.ended.done():
-            self.answered += self._is_owed
+            if self._is_owed:
+                self.answered += 1
             self._is_owed = False
             self._deliver(data)
 
@@ -187,7 +188,8 @@ class Connection:
         if (problem is None) != (before is None):
             for watcher in list(self.watchers):
                 watcher()
-        self._failures += bool(problem)
+        if problem:
+            self._failures += 1
         # A server that accepts each connection and drops it would otherwise fill the log.
         if problem and problem != self._logged:
             self._logged = problem

@@ -194,7 +194,8 @@ class DeviceLine:
     async def _take(self, to_send: bool = True) -> None:
         turns = self.port.turns
         self.in_use = True
-        self.requests += to_send
+        if to_send:
+            self.requests += 1
         now = clock.monotonic()
         held = self._taken_at is not None
         try:
@@ -237,7 +238,8 @@ class DeviceLine:
         standing, turns = self._standing, self.port.turns
         standing.failures += 1
         standing.unanswered += 1
-        standing.timeouts += isinstance(error, NoReply)
+        if isinstance(error, NoReply):
+            standing.timeouts += 1
         turns.last_failure = clock.monotonic()
         standing.paused_until = turns.last_failure + request.pause
         if request.pause_line:

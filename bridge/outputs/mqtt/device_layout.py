@@ -63,7 +63,7 @@ class DeviceLayout(JsonLayout):
         for device in added:
             tags = self.carried(device)
             self._left_out |= set(device.tags.values()).difference(tags)
-            if tags and (topic := self.claim(device)):
+            if tags and (topic := self.topics.claim(device)):
                 self._topics[device] = topic
                 self._origins[device] = origin_text(device.name, tags)
                 self._beat_at[device] = clock.monotonic()
@@ -116,7 +116,13 @@ class DeviceLayout(JsonLayout):
             self.outbox.put((self._message(device, poll, keep=True),))
 
     def _message(self, device: Device, poll: _Poll, keep: bool) -> Message:
-        topic, retain = self._topics[device], self.retain
         return Message(
-            topic, poll.payload(), self.qos, retain, keep, retain, poll.tags, self._origins[device]
+            self._topics[device],
+            poll.payload(),
+            self.qos,
+            self.retain,
+            keep,
+            expires=self.retain,
+            tags=poll.tags,
+            origin=self._origins[device],
         )

@@ -18,6 +18,7 @@ from bridge.outputs.mqtt.message import Incoming, Message
 from bridge.outputs.mqtt.outbox import Outbox
 from bridge.outputs.mqtt.retained import RetainedTopics
 from bridge.outputs.mqtt.source import Verdict
+from bridge.outputs.mqtt.value_topics import ValueTopics
 
 
 class JsonLayout(Layout):
@@ -32,13 +33,11 @@ class JsonLayout(Layout):
         file = hub.state_dir / f"{settings.named('mqtt-retained')}.json"
         self._retained = RetainedTopics(file, settings.root(hub.name))
         self._refreshing: set[Tag] = set()
-        self._owners: dict[bytes, Tag | Device] = {}  # of the topics that carry values
-        self._unplaced: set[Device] = set()
-        self._old_branches: dict[bytes, bytes | None] = {}
+        self.topics = ValueTopics(self._addresses)
 
     @abstractmethod
     def replace_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
-        """Each topic is to be had from `claim`."""
+        """Each topic is to be had from `topics.claim`."""
 
     def other_topics(self) -> Iterable[bytes]:
         """Those that are retained and carry no value."""
@@ -51,16 +50,8 @@ class JsonLayout(Layout):
     @property
     def problem(self) -> str | None:
         """`check` passes a file whose `topic` has changed too, and that change waits for a restart."""
-        names = ", ".join(sorted(device.name for device in self._unplaced))
+        names = ", ".join(sorted(device.name for device in self.topics.unplaced))
         return f"the `topic` in force does not fit {names}; restart the bridge" if names else None
-
-    def claim(self, device: Device, tag: Tag | None = None) -> bytes | None:
-        topic = self._addresses.value_topic(device, tag.name if tag else "")
-        if topic is None or topic in self._owners:
-            self._unplaced.add(device)
-            return None
-        self._owners[topic] = tag or device
-        return topic
 
     async def start(self) -> None:
         await self._retained.load()
@@ -87,17 +78,14 @@ class JsonLayout(Layout):
         self.outbox.put([online])
 
     async def update_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
-        gone: set[Tag | Device] = {*removed, *(tag for device in removed for tag in device.tags.values())}
-        self._owners = {topic: owner for topic, owner in self._owners.items() if owner not in gone}
-        self._unplaced.difference_update(removed)
-        self._old_branches.clear()
+        self.topics.release(removed)
         self.replace_devices(removed, added)
-        placed = [device for device in self.hub.devices.values() if device not in self._unplaced]
+        placed = [device for device in self.hub.devices.values() if device not in self.topics.unplaced]
         self._addresses.learn(placed)
         self._alarms.learn(placed)
         if self._alarms.topics and self._addresses.ack_filter not in self.filters:
             self.filters = [*self.filters, self._addresses.ack_filter]
-        values = [*self._owners, *self.other_topics()] if self.retain else []
+        values = [*self.topics, *self.other_topics()] if self.retain else []
         self._retained.use(
             [*values, *(self._alarms.topics.values() if self.settings.retain is not False else ())]
         )
@@ -125,9 +113,7 @@ class JsonLayout(Layout):
         return bool(message.payload) or message.topic in self._retained.obsolete
 
     def old_branch(self, topic: bytes) -> bytes | None:
-        if topic not in self._old_branches and topic not in self._owners:
-            self._old_branches[topic] = self._addresses.old_branch(topic, self._owners)
-        return self._old_branches.get(topic)
+        return self.topics.old_branch(topic)
 
     def receive(self, incoming: Incoming) -> None:
         topic, _, verb = incoming.topic.rpartition("/")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import orjson
 
+from bridge import disk
 from bridge.outputs.mqtt.fault import log
 
 FORMAT_VERSION = 1
@@ -69,9 +70,7 @@ class RetainedTopics:
         content = {"version": FORMAT_VERSION, "prefix": self._root, "topics": ends}
         if elsewhere := [name for name in names if not name.startswith(start)]:
             content["elsewhere"] = elsewhere
-        draft = self._path.with_suffix(".new")
         try:
-            draft.write_bytes(orjson.dumps(content))
-            draft.replace(self._path)
+            disk.replace_file(self._path, orjson.dumps(content), 0o644)
         except OSError as error:
             log.warning("cannot write %s (%s); topics of removed tags may be left", self._path, error)

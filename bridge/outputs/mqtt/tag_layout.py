@@ -58,7 +58,7 @@ class TagLayout(JsonLayout):
         now = clock.monotonic()
         for device in added:
             for tag in self.carried(device):
-                if topic := self.claim(device, tag):
+                if topic := self.topics.claim(device, tag):
                     self._published[tag] = _Published(
                         topic, (tag,), origin_text(device.name, [tag]), now, now
                     )
@@ -105,7 +105,8 @@ class TagLayout(JsonLayout):
         return self._published[tag].topic if tag in self._published else None
 
     def _messages(self, tags: Iterable[Tag], keep: bool) -> Iterator[Message]:
-        now, qos, retain = clock.monotonic(), self.qos, self.retain
+        now, qos = clock.monotonic(), self.qos
+        retain = expires = self.retain
         # The payloads of one reply mostly differ in their values alone.
         ending, ending_is_for = b"", None
         for tag in tags:
@@ -117,5 +118,5 @@ class TagLayout(JsonLayout):
                 full = b'{"value":' + orjson.dumps(tag.value) + ending
                 bare = json_bytes(tag.value if tag.quality is GOOD else None) if self._bare else None
                 yield Message(
-                    published.topic, full, qos, retain, keep, retain, published.tags, published.origin, bare
+                    published.topic, full, qos, retain, keep, expires, published.tags, published.origin, bare
                 )
