@@ -59,8 +59,9 @@ class _Line(NamedTuple):
 
 
 class AuditLog:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, is_simulated: bool = False) -> None:
         self._folder = folder
+        self.is_simulated = is_simulated
         self._queue: queue.Queue[_Line | None] = queue.Queue(MAX_WAITING)
         self._thread: threading.Thread | None = None
         self._lost = 0
@@ -170,6 +171,7 @@ class Attempt:
         self, result: str, message: str | None, taken: object, written: threading.Event | None = None
     ) -> None:
         caller = self._caller
+        mark = {"simulated": True} if self._audit.is_simulated else {}
         self._audit.record(
             self.sent,
             written,
@@ -181,4 +183,5 @@ class Attempt:
             taken=taken,
             forced=caller.force,
             **self._id,
+            **mark,
         )

@@ -63,7 +63,7 @@ class Bridge:
         self._watch = watch
         self._listeners: dict[str, list[DeviceRunner]] = {}  # by the device whose tags their formulas use
         self._ports = PortSet(opener)
-        self._audit = AuditLog(site.state_dir)
+        self._audit = AuditLog(site.state_dir, site.is_simulated)
         self._writer = Writer(self.runners, self._audit)
         self.site_alarms = SiteAlarms(
             site.alarms, site.records_dir, self._show_alarm, self._hand_on, self._is_settled

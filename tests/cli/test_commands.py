@@ -147,6 +147,7 @@ async def test_write_and_call_need_allow_writes_or_force(toy, running):
         assert (done.returncode, done.stdout) == (0, "a.beep: done\necho = 3\n")
         await until(lambda: (state / "audit.log").read_text().count("\n") == 5)
         lines = [json.loads(line) for line in (state / "audit.log").read_text().splitlines()]
+        assert not any("simulated" in line for line in lines)
         assert [(line["result"], line["forced"]) for line in lines] == [
             ("sending", False),
             ("adjusted", False),

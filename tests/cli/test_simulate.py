@@ -7,6 +7,7 @@ from bridge.cli.simulate import obstacle
 from bridge.ports.address import parse_port
 from tests.cli.background import Background, read
 from tests.support.plant import tagbridge
+from tests.support.registers import audit_lines
 from tests.support.waiting import free_port, listening, until
 
 
@@ -60,6 +61,10 @@ async def test_with_ports_of_the_plant_it_runs_the_bridge_and_never_opens_them(t
         assert (refused.returncode, "no simulator stands in for baro" in refused.stderr) == (2, True)
         site.write_text(site.read_text().replace("COM4", "COM3").replace("100ms", "150ms"))
         assert (await tagbridge("reload", site)).stdout == "reloaded: changed dp\n"
+
+        assert (await tagbridge("call", site, "dp.zero")).returncode == 2
+        await until(lambda: audit_lines(tmp_path))
+        assert [line["simulated"] for line in audit_lines(tmp_path)] == [True]
 
         simulate.type("quit\n")
         await until(lambda: simulate.process.poll() is not None)
