@@ -47,8 +47,12 @@ def database_files(path: Path) -> list[Path]:
     return [Path(f"{path}{suffix}") for suffix in ("", "-wal", "-shm", "-journal")]
 
 
-def rename_database(path: Path, new_path: Path) -> None:
-    """Its log goes with it, since it holds the newest data."""
-    for old, new in zip(database_files(path), database_files(new_path), strict=True):
+def set_database_aside(path: Path, stamp: str) -> Path:
+    """Returns its new name, which no earlier copy has. Its log goes with it, for the newest data."""
+    aside = Path(f"{path}.damaged-{stamp}")
+    while aside.exists():
+        aside = Path(f"{aside}_")
+    for old, new in zip(database_files(path), database_files(aside), strict=True):
         with suppress(FileNotFoundError):
             old.rename(new)
+    return aside

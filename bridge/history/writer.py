@@ -89,11 +89,13 @@ class Writer:
             self.losses += 1
 
     def _set_aside(self, error: Exception) -> None:
-        aside = self.path.with_name(f"{self.path.name}.damaged-{int(clock.wall())}")
-        self.damaged += 1
-        with suppress(OSError):
-            disk.rename_database(self.path, aside)
-        self._begin_again(f"it was damaged ({error}), and is kept as {aside.name}")
+        try:
+            aside = disk.set_database_aside(self.path, str(int(clock.wall())))
+        except OSError as failure:
+            self._report(f"it is damaged ({error}), and cannot be renamed: {failure.strerror}")
+        else:
+            self.damaged += 1
+            self._begin_again(f"it was damaged ({error}), and is kept as {aside.name}")
 
     def _begin_again(self, cause: str) -> None:
         self._store.close()

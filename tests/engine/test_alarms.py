@@ -137,6 +137,13 @@ async def test_status_bits_alarm_by_their_class_and_health_only_if_none_says_why
         assert standing(bench)["health"] == (False, False)
 
 
+@simulated
+async def test_an_excluded_status_bit_raises_no_alarm(tmp_path):
+    async with tank(tmp_path, head="alarms: {exclude: ['*.status.hot']}") as bench:
+        await hold(bench, 9, 0b11, at=2)
+        assert list(standing(bench)) == ["status.broken"]
+
+
 @pytest.mark.parametrize("entry", ["poll: 100ms", "poll: 5s"])
 @simulated
 async def test_a_dead_device_gives_one_alarm(tmp_path, entry):

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import pytest
 
+from bridge import disk
 from bridge.history import recorder, store, writer
 from bridge.history.columns import QUALITIES
 from bridge.model.clock import clock
@@ -237,6 +238,21 @@ async def test_a_file_that_cannot_be_used_is_set_aside(tmp_path, damage):
         await until(lambda: history.status.figures["values_total"])
         assert "damaged" in history.status.problem and (await history.values())[0] == 1
     assert [each.read_bytes() for each in tmp_path.glob("*.damaged-*[0-9]")] == [before]
+
+
+def test_a_second_damaged_file_does_not_replace_the_first(tmp_path):
+    path = tmp_path / "history.sqlite"
+    for content in (b"first", b"second"):
+        path.write_bytes(content)
+        disk.set_database_aside(path, "1")
+    assert [each.read_bytes() for each in sorted(tmp_path.iterdir())] == [b"first", b"second"]
+
+
+async def test_exclude_outranks_include(tmp_path):
+    async with recording(tmp_path, include=["*"], exclude=["*.info.*"]) as history:
+        assert [name for name in ("on", "info.text") if history.recorder.records(history.tags[name])] == [
+            "on"
+        ]
 
 
 async def test_a_damaged_block_is_a_gap(tmp_path):

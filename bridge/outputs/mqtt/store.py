@@ -313,10 +313,7 @@ class Store:
     def _set_aside(self, cause: Exception) -> None:
         self._disconnect()
         stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        aside = f"{self._path}.damaged-{stamp}"
-        while Path(aside).exists():
-            aside += "_"
-        disk.rename_database(self._path, Path(aside))
+        aside = disk.set_database_aside(self._path, stamp)
         log.error("the buffer is damaged: %s; it is set aside as %s and a new one begun", cause, aside)
         self.files_set_aside += 1
         self.dropped += self._in_file
