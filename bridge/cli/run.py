@@ -6,6 +6,7 @@ from pathlib import Path
 from bridge import __version__
 from bridge.config.site import load_site
 from bridge.service.logs import add_log_arguments, start_logging
+from bridge.service.memory import share_one_heap
 from bridge.service.process import log, run_loop, running, stop_on_signals
 from bridge.service.recorder import add_record_argument, recording_to
 
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    share_one_heap()
     start_logging(arguments)
     with recording_to(arguments.record):
         run_loop(_serve(arguments.site))

@@ -8,9 +8,9 @@ import pickle
 import zlib
 from array import array
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from importlib.machinery import PathFinder
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +28,11 @@ _ABSTRACT = (
     "DiscreteItemType ArrayItemType"
 )
 _LONGEST_BYTE_STRING = 1024  # longer ones are the type dictionaries that OPC UA 1.04 deprecated
-# What most nodes have in common, so that each need not hold it.
-_USUAL_BYTES = pickle.dumps((ua.NodeClass.Variable, "", ua.VariableAttributes(), ua.ObjectAttributes()))
+_PAGE_SIZE = 64  # node numbers that are packed together
+_MOST_OPEN_PAGES = 8
+
+# By a node's number: the node, pickled, and the fields of its links, one after another.
+_Page = dict[int, tuple[bytes, list[int]]]
 
 
 class Link(NamedTuple):
@@ -39,35 +42,58 @@ class Link(NamedTuple):
 
 
 class NodeSet:
-    """While it is filled it stands in for asyncua's node management, whose checks take over a second."""
-
-    def __init__(self) -> None:
-        self._nodes: dict[int, bytes] = {}
-        self._links: dict[int, array[int]] = {}  # the fields of a node's links, one after another
+    def __init__(self, pages: dict[int, bytes]) -> None:
+        self._pages = pages
 
     def __contains__(self, number: object) -> bool:
-        return number in self._nodes
+        return isinstance(number, int) and number in self._page_with(number)
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._nodes)
+        return (number for packed in self._pages.values() for number in _opened(packed))
 
     def node(self, number: int) -> tuple[ua.NodeClass, ua.QualifiedName, Any]:
         """Its class, its browse name and its other attributes."""
-        data = zlib.decompressobj(zdict=_USUAL_BYTES).decompress(self._nodes[number])
+        data, _ = self._page_with(number)[number]
         node_class, name, attributes = pickle.loads(data)
         return node_class, ua.QualifiedName(name), _corrected(number, attributes)
 
     def links(self, number: int) -> list[Link]:
+        _, fields = self._page_with(number).get(number, (b"", []))
+        return list(map(Link, fields[::3], map(bool, fields[1::3]), fields[2::3]))
+
+    def _page_with(self, number: int) -> _Page:
+        packed = self._pages.get(number // _PAGE_SIZE)
+        return _opened(packed) if packed else {}
+
+
+@lru_cache(_MOST_OPEN_PAGES)
+def _opened(packed: bytes) -> _Page:
+    page: _Page = pickle.loads(zlib.decompress(packed))
+    return page
+
+
+class _Collector:
+    """It stands in for asyncua's node management, whose checks take over a second."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[int, bytes] = {}
+        self._links: dict[int, array[int]] = {}
+
+    def pages(self) -> Iterator[tuple[int, bytes]]:
+        for index, numbers in groupby(sorted(self._nodes), lambda number: number // _PAGE_SIZE):
+            page: _Page = {number: (self._nodes[number], self._link_fields(number)) for number in numbers}
+            yield index, zlib.compress(pickle.dumps(page))
+
+    def _link_fields(self, number: int) -> list[int]:
+        """Each link once, and only those to nodes that are there."""
         fields = self._links.get(number, array("i"))
         links = dict.fromkeys(map(Link, fields[::3], map(bool, fields[1::3]), fields[2::3]))
-        return [each for each in links if each.target in self._nodes]
+        return [field for link in links if link.target in self._nodes for field in link]
 
     def add_nodes(self, items: list[ua.AddNodesItem]) -> None:
         for item in items:
             number = item.RequestedNewNodeId.Identifier
-            data = pickle.dumps((item.NodeClass, item.BrowseName.Name, item.NodeAttributes))
-            packer = zlib.compressobj(level=1, memLevel=1, zdict=_USUAL_BYTES)
-            self._nodes[number] = packer.compress(data) + packer.flush()
+            self._nodes[number] = pickle.dumps((item.NodeClass, item.BrowseName.Name, item.NodeAttributes))
             self._link(item.ParentNodeId.Identifier, item.ReferenceTypeId.Identifier, number)
             self._link(number, Ids.HasTypeDefinition, item.TypeDefinition.Identifier)
 
@@ -98,7 +124,7 @@ def _corrected(number: int, attributes: Any) -> Any:
     return attributes
 
 
-def _parts() -> Iterator[Callable[[NodeSet], None]]:
+def _parts() -> Iterator[Callable[[_Collector], None]]:
     """One module at a time. Importing their package would load them all, and for good."""
     for number in count(1):
         spec = PathFinder.find_spec(f"standard_address_space_services_{number}", [str(_FOLDER)])
@@ -111,7 +137,7 @@ def _parts() -> Iterator[Callable[[NodeSet], None]]:
 
 @cache
 def node_set() -> NodeSet:
-    nodes = NodeSet()
+    collector = _Collector()
     for add_to in _parts():
-        add_to(nodes)
-    return nodes
+        add_to(collector)
+    return NodeSet(dict(collector.pages()))

@@ -283,7 +283,7 @@ def test_the_packed_node_set_is_the_whole_of_asyncuas():
 
     items = []
     whole.create_standard_address_space_Services(SimpleNamespace(add_nodes=items.extend, add_references=len))
-    assert list(node_set()) == [each.RequestedNewNodeId.Identifier for each in items]
+    assert list(node_set()) == sorted(each.RequestedNewNodeId.Identifier for each in items)
     for item in items[::20]:
         node = standard(item.RequestedNewNodeId.Identifier)
         assert (node.name, node.node_class) == (item.BrowseName, item.NodeClass)
