@@ -114,6 +114,7 @@ async def running(site: Site, load_again: Callable[[], Site]) -> AsyncIterator[B
         bridge.conclude_interrupted_writes()
         async with bridge, serve_commands(site.state_dir, site.path, handle):
             # What start-up built stays for good, and would otherwise be searched by every full collection.
+            gc.collect()
             gc.freeze()
             gc.set_threshold(*GC_THRESHOLDS)
             give_back_freed_memory()

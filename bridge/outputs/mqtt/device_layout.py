@@ -48,7 +48,7 @@ class _Poll:
 class DeviceLayout(JsonLayout):
     def __init__(self, settings: MqttSettings, hub: Hub, outbox: Outbox) -> None:
         super().__init__(settings, hub, outbox)
-        self._topics: dict[Device, bytes] = {}
+        self._topic_of: dict[Device, bytes] = {}
         self._origins: dict[Device, str] = {}
         self._left_out: set[Tag] = set()
         self._unfinished: dict[Device, _Poll] = {}
@@ -58,13 +58,13 @@ class DeviceLayout(JsonLayout):
         for device in removed:
             self._finish(device)
             self._left_out.difference_update(device.tags.values())
-            if self._topics.pop(device, None):
+            if self._topic_of.pop(device, None):
                 del self._origins[device], self._beat_at[device]
         for device in added:
             tags = self.carried(device)
             self._left_out |= set(device.tags.values()).difference(tags)
             if tags and (topic := self.topics.claim(device)):
-                self._topics[device] = topic
+                self._topic_of[device] = topic
                 self._origins[device] = origin_text(device.name, tags)
                 self._beat_at[device] = clock.monotonic()
 
@@ -79,7 +79,7 @@ class DeviceLayout(JsonLayout):
         if poll and any(tag.name in poll.values for tag in tags):
             self._finish(device)  # a second sample or quality of a tag must not replace the first
             poll = None
-        if tags and device in self._topics:
+        if tags and device in self._topic_of:
             if poll is None:
                 poll = self._unfinished[device] = _Poll()
             poll.add(tags, batch.timestamp)
@@ -90,7 +90,7 @@ class DeviceLayout(JsonLayout):
         """A message has one time, so tags of different ages go in different messages, the oldest first."""
         groups: defaultdict[tuple[Device, float], list[Tag]] = defaultdict(list)
         for tag in tags:
-            if tag.device in self._topics and tag not in self._left_out:
+            if tag.device in self._topic_of and tag not in self._left_out:
                 groups[tag.device, tag.timestamp].append(tag)
         for device, timestamp in sorted(groups, key=lambda key: key[1]):
             poll = _Poll()
@@ -109,7 +109,7 @@ class DeviceLayout(JsonLayout):
             del self._beat_at[device]
             self._beat_at[device] = now
             unread = (tag for tag in device.tags.values() if tag.read_at <= limit)
-            self.outbox.repeat([(self._topics[device], unread)])
+            self.outbox.repeat([(self._topic_of[device], unread)])
 
     def _finish(self, device: Device) -> None:
         if poll := self._unfinished.pop(device, None):
@@ -117,7 +117,7 @@ class DeviceLayout(JsonLayout):
 
     def _message(self, device: Device, poll: _Poll, keep: bool) -> Message:
         return Message(
-            self._topics[device],
+            self._topic_of[device],
             poll.payload(),
             self.qos,
             self.retain,

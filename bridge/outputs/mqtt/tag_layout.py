@@ -1,8 +1,8 @@
 """`layout: tag`: a topic for each tag, published on change."""
 
-import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import orjson
 
@@ -19,6 +19,7 @@ from bridge.outputs.mqtt.origin import origin_text
 from bridge.outputs.mqtt.outbox import Outbox
 
 _HEARTBEATS_A_TICK = 2500
+_SENT_AT = attrgetter("sent_at")
 
 
 @dataclass(slots=True, eq=False)
@@ -29,10 +30,6 @@ class _Published:
     tags: tuple[Tag]
     origin: str
     sent_at: float
-    queued_at: float  # its `sent_at` when it took its place in the queue for heartbeats
-
-    def __lt__(self, other: "_Published") -> bool:
-        return self.queued_at < other.queued_at
 
 
 def _after_value(tag: Tag) -> bytes:
@@ -47,7 +44,7 @@ class TagLayout(JsonLayout):
         super().__init__(settings, hub, outbox)
         self._bare = settings.payload == "value"
         self._published: dict[Tag, _Published] = {}
-        self._queue: list[_Published] = []  # a heap; sending a value does not touch it
+        self._oldest_sent_at = 0.0  # or earlier, as sending a value does not touch it
         self._discovery = Discovery(settings, hub.name, self._topic_of) if settings.home_assistant else None
 
     def replace_devices(self, removed: Sequence[Device], added: Sequence[Device]) -> None:
@@ -59,10 +56,8 @@ class TagLayout(JsonLayout):
         for device in added:
             for tag in self.carried(device):
                 if topic := self.topics.claim(device, tag):
-                    self._published[tag] = _Published(
-                        topic, (tag,), origin_text(device.name, [tag]), now, now
-                    )
-        self._queue = sorted(self._published.values())
+                    self._published[tag] = _Published(topic, (tag,), origin_text(device.name, [tag]), now)
+        self._oldest_sent_at = min(self._oldest_sent_at, now)
 
     def other_topics(self) -> Iterable[bytes]:
         return map(self._discovery.topic, self._published) if self._discovery else ()
@@ -85,20 +80,17 @@ class TagLayout(JsonLayout):
         return self._messages(tags, keep=False)
 
     def tick(self) -> None:
-        if not (self.settings.heartbeat and self.outbox.connection and self._queue):
+        if not (self.settings.heartbeat and self.outbox.connection):
             return
         now = clock.monotonic()
         limit = now - self.settings.heartbeat
-        silent: list[_Published] = []
-        for _ in range(_HEARTBEATS_A_TICK):
-            first = self._queue[0]
-            if first.queued_at > limit:
-                break
-            if first.sent_at <= limit:
-                first.sent_at = now
-                silent.append(first)
-            first.queued_at = first.sent_at
-            heapq.heapreplace(self._queue, first)
+        if self._oldest_sent_at > limit:
+            return
+        silent = [each for each in self._published.values() if each.sent_at <= limit]
+        silent = sorted(silent, key=_SENT_AT)[:_HEARTBEATS_A_TICK]
+        for each in silent:
+            each.sent_at = now
+        self._oldest_sent_at = min(map(_SENT_AT, self._published.values()), default=now)
         self.outbox.repeat((each.topic, each.tags) for each in silent)
 
     def _topic_of(self, tag: Tag) -> bytes | None:

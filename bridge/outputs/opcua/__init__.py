@@ -1,6 +1,5 @@
 """The OPC UA server. docs/outputs/opcua.md says which parts are asyncua's and which are ours."""
 
-from bridge.outputs.opcua.asyncua_without_client import defer_package_code
+from bridge.outputs.opcua.lazy_asyncua import import_asyncua_lazily
 
-defer_package_code("asyncua")
-defer_package_code("asyncua.common")
+import_asyncua_lazily()

@@ -7,7 +7,9 @@ import importlib.util
 import pickle
 import zlib
 from array import array
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
 from itertools import count, groupby
@@ -29,7 +31,7 @@ _ABSTRACT = (
 )
 _LONGEST_BYTE_STRING = 1024  # longer ones are the type dictionaries that OPC UA 1.04 deprecated
 _PAGE_SIZE = 64  # node numbers that are packed together
-_MOST_OPEN_PAGES = 8
+_MOST_OPEN_PAGES = 4
 
 # By a node's number: the node, pickled, and the fields of its links, one after another.
 _Page = dict[int, tuple[bytes, list[int]]]
@@ -42,20 +44,24 @@ class Link(NamedTuple):
 
 
 class NodeSet:
-    def __init__(self, pages: dict[int, bytes]) -> None:
+    def __init__(self, numbers: Iterable[int], pages: dict[int, bytes]) -> None:
+        self._numbers = array("i", sorted(numbers))
         self._pages = pages
 
     def __contains__(self, number: object) -> bool:
-        return isinstance(number, int) and number in self._page_with(number)
+        if not isinstance(number, int):
+            return False
+        place = bisect_left(self._numbers, number)
+        return place < len(self._numbers) and self._numbers[place] == number
 
     def __iter__(self) -> Iterator[int]:
-        return (number for packed in self._pages.values() for number in _opened(packed))
+        return iter(self._numbers)
 
     def node(self, number: int) -> tuple[ua.NodeClass, ua.QualifiedName, Any]:
         """Its class, its browse name and its other attributes."""
         data, _ = self._page_with(number)[number]
         node_class, name, attributes = pickle.loads(data)
-        return node_class, ua.QualifiedName(name), _corrected(number, attributes)
+        return node_class, ua.QualifiedName(name), attributes
 
     def links(self, number: int) -> list[Link]:
         _, fields = self._page_with(number).get(number, (b"", []))
@@ -77,23 +83,28 @@ class _Collector:
 
     def __init__(self) -> None:
         self._nodes: dict[int, bytes] = {}
-        self._links: dict[int, array[int]] = {}
+        # By the page: a node's number and the fields of one of its links, again and again.
+        self._links: defaultdict[int, array[int]] = defaultdict(lambda: array("i"))
 
-    def pages(self) -> Iterator[tuple[int, bytes]]:
-        for index, numbers in groupby(sorted(self._nodes), lambda number: number // _PAGE_SIZE):
-            page: _Page = {number: (self._nodes[number], self._link_fields(number)) for number in numbers}
-            yield index, zlib.compress(pickle.dumps(page))
+    def packed(self) -> NodeSet:
+        by_page = groupby(sorted(self._nodes), lambda number: number // _PAGE_SIZE)
+        return NodeSet(self._nodes, {index: self._packed_page(index, numbers) for index, numbers in by_page})
 
-    def _link_fields(self, number: int) -> list[int]:
-        """Each link once, and only those to nodes that are there."""
-        fields = self._links.get(number, array("i"))
-        links = dict.fromkeys(map(Link, fields[::3], map(bool, fields[1::3]), fields[2::3]))
-        return [field for link in links if link.target in self._nodes for field in link]
+    def _packed_page(self, index: int, numbers: Iterable[int]) -> bytes:
+        page: _Page = {number: (self._nodes[number], []) for number in numbers}
+        fields = self._links[index]
+        each_once = dict.fromkeys(zip(fields[::4], fields[1::4], fields[2::4], fields[3::4], strict=True))
+        for number, kind, forward, target in each_once:
+            if number in page and target in self._nodes:
+                _, link_fields = page[number]
+                link_fields += kind, forward, target
+        return zlib.compress(pickle.dumps(page))
 
     def add_nodes(self, items: list[ua.AddNodesItem]) -> None:
         for item in items:
             number = item.RequestedNewNodeId.Identifier
-            self._nodes[number] = pickle.dumps((item.NodeClass, item.BrowseName.Name, item.NodeAttributes))
+            attributes = _corrected(number, item.NodeAttributes)
+            self._nodes[number] = pickle.dumps((item.NodeClass, item.BrowseName.Name, attributes))
             self._link(item.ParentNodeId.Identifier, item.ReferenceTypeId.Identifier, number)
             self._link(number, Ids.HasTypeDefinition, item.TypeDefinition.Identifier)
 
@@ -104,9 +115,9 @@ class _Collector:
             self._link(source, item.ReferenceTypeId.Identifier, target)
 
     def _link(self, source: int, kind: int, target: int) -> None:
-        self._links.setdefault(source, array("i")).extend((kind, True, target))
+        self._links[source // _PAGE_SIZE].extend((source, kind, True, target))
         if kind not in _ONE_WAY:
-            self._links.setdefault(target, array("i")).extend((kind, False, source))
+            self._links[target // _PAGE_SIZE].extend((target, kind, False, source))
 
 
 def _corrected(number: int, attributes: Any) -> Any:
@@ -140,4 +151,4 @@ def node_set() -> NodeSet:
     collector = _Collector()
     for add_to in _parts():
         add_to(collector)
-    return NodeSet(dict(collector.pages()))
+    return collector.packed()

@@ -1,4 +1,4 @@
-"""Who may see the page, and what a browser may do with it."""
+"""Who may see the page."""
 
 import base64
 import re
@@ -11,17 +11,6 @@ from bridge.outputs.web.http import HttpError, Request
 
 HEALTH_PATH = "/healthz"
 _HOST_HEADER = re.compile(rf"({HOST_PATTERN})(:[0-9]{{1,5}})?")
-SAFETY_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
-    ),
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-    "Server": "tagbridge",
-}
 
 
 def host_is_ours(header: str, settings: WebSettings) -> bool:

@@ -8,17 +8,16 @@ from contextlib import aclosing
 from email.utils import formatdate
 from http import HTTPStatus
 from typing import cast
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 import h11
 
-from bridge.model.history import HistoryError
-from bridge.outputs.web.access import SAFETY_HEADERS
-from bridge.outputs.web.http import Body, HttpError, Request, Response
+from bridge.outputs.web.http import SAFETY_HEADERS, Body, BrokenBodyError, HttpError, Request, Response
 
 log = logging.getLogger(__name__)
 
-MAX_UNREAD = 64 * 1024  # bytes of a request's line and headers, or of requests that wait their turn
+MAX_HEAD = 64 * 1024  # bytes of a request's line and headers
+MAX_WAITING = 64 * 1024  # bytes of requests that wait their turn
 
 
 class Connection(asyncio.Protocol):
@@ -30,7 +29,7 @@ class Connection(asyncio.Protocol):
         self.active_at = time.monotonic()  # when it last asked, or took a part of an answer
         self._answer = answer
         self._all_open = all_open
-        self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=MAX_UNREAD)
+        self._http = _new_exchange()
         self._has_data = asyncio.Event()
         self._has_room = asyncio.Event()
         self._has_room.set()
@@ -51,9 +50,12 @@ class Connection(asyncio.Protocol):
         self._task.cancel()
 
     def data_received(self, data: bytes) -> None:
-        self._http.receive_data(data)
-        self._has_data.set()
-        if len(self._http.trailing_data[0]) > MAX_UNREAD:
+        if self._http.their_state is h11.IDLE and not self._http.trailing_data[0]:
+            data = data.lstrip(b"\r\n")  # RFC 9112, 2.2; h11 refuses an empty line before a request
+        if data:
+            self._http.receive_data(data)
+            self._has_data.set()
+        if len(self._http.trailing_data[0]) > MAX_WAITING:
             self._transport.pause_reading()
 
     def pause_writing(self) -> None:
@@ -65,8 +67,8 @@ class Connection(asyncio.Protocol):
     async def _serve(self) -> None:
         try:
             await self._answer_in_turn()
-        except HistoryError:
-            self.abort()  # it is too late for a status, and a body that merely ended would pass for whole
+        except BrokenBodyError:
+            self.abort()  # a body that merely ended would pass for whole
         except Exception:
             log.exception("an answer was broken off")
             self.abort()
@@ -82,7 +84,9 @@ class Connection(asyncio.Protocol):
                     await self._next_event()  # no route wants a body
                 if self._http.states != {h11.CLIENT: h11.DONE, h11.SERVER: h11.DONE}:
                     return
-                self._http.start_next_cycle()
+                waiting, _ = self._http.trailing_data
+                self._http = _new_exchange()
+                self.data_received(waiting)
                 await asyncio.sleep(0)  # polls run between requests that came together
         except h11.RemoteProtocolError as error:
             # It is not logged, or a port scanner could fill the log.
@@ -133,12 +137,18 @@ class Connection(asyncio.Protocol):
         self.active_at = time.monotonic()
 
 
+def _new_exchange() -> h11.Connection:
+    return h11.Connection(h11.SERVER, max_incomplete_event_size=MAX_HEAD)
+
+
 def _request(head: h11.Request, peer: str) -> Request:
     try:
-        target = urlsplit(head.target.decode())
+        url = head.target.decode()
+        target = urlsplit(f"//host{url}" if url.startswith("/") else url)  # or a path //x would be a host
     except ValueError:
         raise HttpError(HTTPStatus.BAD_REQUEST) from None
+    path = "/".join(quote(unquote(level), safe="") for level in target.path.split("/"))
     # Of a name that is given twice, the first counts.
     query = dict(reversed(parse_qsl(target.query, keep_blank_values=True)))
     headers = {name.decode(): value.decode(errors="replace") for name, value in reversed(head.headers)}
-    return Request(head.method.decode(), target.path, query, headers, peer)
+    return Request(head.method.decode(), path, query, headers, peer)

@@ -9,10 +9,10 @@ from urllib.parse import quote
 
 from bridge.history.export import CSV_COLUMNS, csv_row
 from bridge.model.clock import clock
-from bridge.model.history import END_OF_TIME, History, Summary, milliseconds
+from bridge.model.history import END_OF_TIME, History, HistoryError, Summary, milliseconds
 from bridge.model.quality import Quality
 from bridge.model.tags import Tag
-from bridge.outputs.web.http import HttpError, Response
+from bridge.outputs.web.http import BrokenBodyError, HttpError, Response
 from bridge.outputs.web.pacing import in_pieces
 
 PLOT_INTERVALS = 600
@@ -67,9 +67,12 @@ async def _csv_parts(history: History, tag: Tag, start: int, now: int) -> AsyncG
     yield codecs.BOM_UTF8 + _csv([CSV_COLUMNS])  # or Excel shows °C wrongly
     name = f"{tag.device.name}.{tag.name}"
     given = 0  # at the millisecond `start`
-    while points := (await history.points(tag, start, now + 1, given + ROWS_A_QUERY))[given:]:
-        async for piece in in_pieces(points, ROWS_A_TURN):
-            yield _csv(csv_row(name, point) for point in piece)
-        if points[-1].time != start:
-            start, given = points[-1].time, 0
-        given += sum(each.time == start for each in points)
+    try:
+        while points := (await history.points(tag, start, now + 1, given + ROWS_A_QUERY))[given:]:
+            async for piece in in_pieces(points, ROWS_A_TURN):
+                yield _csv(csv_row(name, point) for point in piece)
+            if points[-1].time != start:
+                start, given = points[-1].time, 0
+            given += sum(each.time == start for each in points)
+    except HistoryError as error:
+        raise BrokenBodyError from error

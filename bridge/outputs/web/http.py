@@ -9,6 +9,18 @@ from urllib.parse import unquote
 import orjson
 
 _METHODS = ("GET", "HEAD")  # the page changes nothing
+# Every response has them. They say what a browser may do with it.
+SAFETY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Server": "tagbridge",
+}
 
 Body = bytes | AsyncGenerator[bytes, None]  # whole, or in parts
 
@@ -16,7 +28,7 @@ Body = bytes | AsyncGenerator[bytes, None]  # whole, or in parts
 @dataclass(frozen=True, slots=True)
 class Request:
     method: str
-    path: str  # as it was sent, with its percent signs
+    path: str  # with percent signs for all but letters, digits and "_.-~"
     query: Mapping[str, str]
     headers: Mapping[str, str]  # their names are in lower case
     peer: str  # the client's address
@@ -38,6 +50,10 @@ class HttpError(Exception):
     ) -> None:
         super().__init__(reason := reason or f"{status.value}: {status.phrase}")
         self.response = Response(reason.encode(), "text/plain; charset=utf-8", status, headers or {})
+
+
+class BrokenBodyError(Exception):
+    """The rest of a body cannot be had. It is too late for a status."""
 
 
 def json_response(body: object) -> Response:

@@ -13,8 +13,8 @@ from bridge.model.hub import Hub, Output, OutputStatus
 from bridge.model.tags import Batch, Device
 from bridge.outputs.web import access
 from bridge.outputs.web.api import Api
-from bridge.outputs.web.connections import Connections
 from bridge.outputs.web.http import Handler, Request, Response, Router, json_response
+from bridge.outputs.web.open_connections import OpenConnections
 from bridge.outputs.web.trends import Trends
 
 TICK = 1.0  # seconds between the samples of a trend
@@ -43,7 +43,7 @@ class WebOutput(Output):
         self._address = settings.listen
         self._trends = Trends()
         self._logins = Logins(settings.users)
-        self._connections = Connections(self._answer)
+        self._connections = OpenConnections(self._answer)
         self._scraping = asyncio.Lock()  # however many scrape, the loop gives them one share
         self._requests = 0
         self._listener: asyncio.Server | None = None

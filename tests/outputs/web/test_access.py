@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from bridge.config import users
 from bridge.config.outputs.web import WebSettings
 from bridge.model.errors import StartError
-from bridge.outputs.web import connections, output
+from bridge.outputs.web import open_connections, output
 from bridge.outputs.web.access import basic_credentials, host_is_ours
 from tests.outputs.web.rig import Rig
 
@@ -120,13 +120,13 @@ async def is_dropped(reader):
 
 
 async def test_held_connections_give_way_and_time_out(monkeypatch):
-    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 3)
+    monkeypatch.setattr(open_connections, "MAX_CONNECTIONS", 3)
     monkeypatch.setattr(output, "TICK", 0.02)
     async with Rig() as rig:
         held = [await asyncio.open_connection("127.0.0.1", rig.port) for _ in range(10)]
         assert (await rig.get("healthz")).status == 200
         assert sum(await asyncio.gather(*(is_dropped(reader) for reader, _ in held[:3]))) == 3
-        monkeypatch.setattr(connections, "IDLE_TIMEOUT", 0.05)
+        monkeypatch.setattr(open_connections, "IDLE_TIMEOUT", 0.05)
         for reader, writer in held:
             assert await is_dropped(reader)
             writer.close()

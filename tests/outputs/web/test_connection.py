@@ -6,7 +6,7 @@ import io
 
 import pytest
 
-from bridge.outputs.web import connections, output
+from bridge.outputs.web import open_connections, output
 from bridge.outputs.web.http import Response
 from tests.outputs.web.rig import Rig, transmitter
 from tests.support.waiting import until
@@ -50,12 +50,19 @@ async def statuses(rig, *pieces):
             [405, 200],
         ),
         ([HEALTH.replace(b"healthz", b"static/../output.py"), LAST], [404, 200]),
-        ([HEALTH.replace(b"healthz", b"/[/"), LAST], [400, 200]),
+        ([HEALTH.replace(b"/healthz", b"http://[/"), LAST], [400, 200]),
         ([LAST.replace(b"\r\n\r\n", b"\r\nCookie: " + b"\xff" * 30_000 + b"\r\n\r\n")], [200]),
         ([b"GET /" + b"x" * 66_000], [431]),
         ([HEALTH, b"\x16\x03\x01\x02\x00"], [200, 400]),
+        ([b"\r\n", HEALTH + b"\r\n", b"\r", b"\n" + HEALTH + b"\n" + LAST], [200, 200, 200]),
+        ([HEALTH.replace(b"/healthz", b"//x/healthz"), LAST], [404, 200]),
+        ([LAST.replace(b"healthz", b"%68ealthz")], [200]),
+        ([LAST.replace(b"/healthz", b"http://localhost/healthz")], [200]),
     ],
-    ids=["dribbled", "pipelined", "1.0", "body", "dots", "no URL", "cookie", "too long", "TLS"],
+    ids=[
+        *("dribbled", "pipelined", "1.0", "body", "dots", "no URL", "cookie", "too long", "TLS"),
+        *("empty lines", "two slashes", "encoded letter", "whole URL"),
+    ],
 )
 async def test_each_request_gets_its_own_answer(pieces, expected, caplog):
     async with Rig() as rig:
@@ -117,7 +124,7 @@ async def test_a_download_may_last_longer_than_the_idle_timeout(monkeypatch):
         return Response(slow(), "text/csv")
 
     monkeypatch.setattr(output.WebOutput, "_health", answer)
-    monkeypatch.setattr(connections, "IDLE_TIMEOUT", 1.0)
+    monkeypatch.setattr(open_connections, "IDLE_TIMEOUT", 1.0)
     monkeypatch.setattr(output, "TICK", 0.02)
     async with Rig() as rig:
         assert await (await rig.get("healthz")).read() == b"x" * 100

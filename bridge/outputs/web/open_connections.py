@@ -10,7 +10,7 @@ MAX_CONNECTIONS = 100  # past it, an unused one is closed, or else the one that 
 IDLE_TIMEOUT = 30.0  # seconds in which a client neither asks nor takes any of an answer
 
 
-class Connections:
+class OpenConnections:
     def __init__(self, answer: Callable[[Request], Awaitable[Response]]) -> None:
         self._answer = answer
         self._open: set[Connection] = set()
