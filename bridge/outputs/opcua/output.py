@@ -49,10 +49,8 @@ class OpcuaOutput(Output):
 
     async def start(self) -> None:
         settings, hub = self._settings, self._hub
-        self._identity, _ = await asyncio.gather(
-            asyncio.to_thread(load_identity, settings, hub.state_dir, hub.name),
-            asyncio.to_thread(node_set),
-        )
+        node_set()  # like an import, it holds up the loop once, before any device is polled
+        self._identity = await asyncio.to_thread(load_identity, settings, hub.state_dir, hub.name)
         values = server_values(settings, self._identity.application_uri, bool(hub.history))
         self._space = AddressSpace(values, hub, settings.history > 0, DataTypes(settings.integers))
         self._history = History(self._space, 0 if hub.history else settings.history, settings.history_size)
