@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -19,6 +20,15 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _log_handlers_end_with_their_test():
+    """A command that runs in this process installs one."""
+    before = set(logging.root.handlers)
+    yield
+    for handler in set(logging.root.handlers) - before:
+        logging.root.removeHandler(handler)
 
 
 @pytest.fixture

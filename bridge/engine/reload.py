@@ -1,17 +1,9 @@
-"""What a reload has to do, and how it stops the devices that must wait for one another."""
+"""What a reload has to do: which devices change, and which of them must wait for one another."""
 
-import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from bridge.config.plan import DevicePlan, Site
-from bridge.engine.runner import DeviceRunner
-
-# How long a read or write that is under way may go on when its device is stopped.
-STOP_GRACE = 0.35
-RELOAD_GRACE = 15.0
-# Devices that have stopped within this time are replaced together, so that outputs rebuild only once.
-RELOAD_WAVE = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,29 +58,3 @@ def entangled(names: Iterable[str], old: Site, new: Site) -> list[list[str]]:
             joined.append(each)
             group_of.update(dict.fromkeys(claims_of[each], joined))
     return list({id(group): group for group in group_of.values()}.values())
-
-
-async def replace_in_waves(
-    groups: Iterable[Sequence[str]],
-    runners: Mapping[str, DeviceRunner],
-    replace: Callable[[Sequence[str]], Awaitable[None]],
-) -> None:
-    """Calls `replace` for the groups that have stopped. A device that is slow holds up only its own group."""
-    stopping = {asyncio.create_task(_stop_together(names, runners)): names for names in groups}
-    try:
-        while stopping:
-            stopped, _ = await asyncio.wait(stopping, timeout=RELOAD_WAVE)
-            if names := [name for task in list(stopping) if task in stopped for name in stopping.pop(task)]:
-                await replace(names)
-    finally:
-        for task in stopping:
-            task.cancel()
-        await asyncio.gather(*stopping, return_exceptions=True)
-
-
-async def _stop_together(names: Sequence[str], runners: Mapping[str, DeviceRunner]) -> None:
-    reason = "the site was reloaded"
-    leaving = [runners[name] for name in names if name in runners]
-    await asyncio.gather(*(each.finish_command(reason, RELOAD_GRACE) for each in leaving))
-    is_stuck = any(each.context.commands.running for each in leaving)
-    await asyncio.gather(*(each.stop(reason, STOP_GRACE if is_stuck else RELOAD_GRACE) for each in leaving))

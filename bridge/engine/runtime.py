@@ -14,10 +14,11 @@ from bridge.config.plan import DevicePlan, Site
 from bridge.engine.audit import ATTEMPTS_FILE, Attempt, AuditLog
 from bridge.engine.output_set import STOP_TIME, OutputSet
 from bridge.engine.port_set import PortSet
-from bridge.engine.reload import STOP_GRACE, Changes, compare, entangled, replace_in_waves
+from bridge.engine.reload import Changes, compare, entangled
 from bridge.engine.runner import DeviceRunner
 from bridge.engine.state_dir import make_state_dir
 from bridge.engine.states import State
+from bridge.engine.stopping import STOP_GRACE, replace_in_waves
 from bridge.engine.writer import Writer
 from bridge.model.alarms import Alarm
 from bridge.model.clock import clock
