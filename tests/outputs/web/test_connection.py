@@ -76,6 +76,16 @@ async def test_head_has_the_length_and_no_body():
         assert (await head.read(), head.content_length) == (b"", len(await whole.read()))
 
 
+async def test_the_connection_goes_on_after_head(caplog):
+    async with Rig() as rig:
+        reader, writer = await asyncio.open_connection("127.0.0.1", rig.port)
+        writer.write(HEALTH.replace(b"GET", b"HEAD") + LAST)
+        first, second, body = (await asyncio.wait_for(reader.read(), 20)).split(b"\r\n\r\n")
+        writer.close()
+    assert (first[:12], second[:12], body) == (b"HTTP/1.1 200", b"HTTP/1.1 200", b'{"status":"ok"}')
+    assert caplog.records == []
+
+
 async def test_names_and_queries_are_decoded():
     async with Rig(transmitter("süd 1/2"), transmitter("nord")) as rig:
         assert (await rig.api("devices/s%C3%BCd%201%2F2"))["name"] == "süd 1/2"
@@ -109,6 +119,8 @@ async def test_a_download_goes_at_the_pace_of_its_client_and_ends_with_it(monkey
         reader, writer = await asyncio.open_connection("127.0.0.1", rig.port)
         writer.write(HEALTH)
         await reader.readexactly(1_000_000)
+        for _ in range(1000):
+            await asyncio.sleep(0)  # turns of the loop in which the server could make more
         assert parts < 500
         writer.transport.abort()
         await until(lambda: has_ended)
