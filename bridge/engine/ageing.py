@@ -125,4 +125,6 @@ class Ageing:
         usual = PERIODS_UNTIL_STALE * period
         if read_at < step.began:
             return usual  # its last turn did not bring it
-        return max(usual, self._healthy_time - step.line_mark + period)
+        # The turn in progress counts as healthy only when it ends, and may take twice the usual time.
+        allowance = max(period, 2 * min(self._turns.usual, period))
+        return max(usual, self._healthy_time - step.line_mark + allowance)

@@ -55,6 +55,28 @@ async def test_slow_replies_to_other_requests_do_not_excuse_an_old_value(toy):
             assert tag.quality is not Quality.GOOD or clock.monotonic() - tag.read_at < 0.61
 
 
+@pytest.mark.parametrize("mapping, name", [("hart", "d.pv"), ("honeywell-st800", "d.pressure")])
+@pytest.mark.parametrize("poll", [0.5, 0.7])
+@simulated
+async def test_a_request_that_takes_longer_than_a_poll_makes_nothing_stale(tmp_path, mapping, name, poll):
+    """At 1200 baud a poll takes about 0.6 s, and command 9, which is read every minute, takes longer."""
+    site = f"devices: {{d: {{mapping: {mapping}, port: /dev/modem, poll: {poll}s}}}}"
+    async with Bench(site, tmp_path, paced=True) as bench:
+        await asyncio.sleep(400)
+        assert qualities(bench, name) == [Quality.GOOD]
+
+
+@simulated
+async def test_a_device_that_fills_its_line_and_falls_silent_is_stale_after_three_periods(tmp_path):
+    site = "ports: {/dev/modem: {timeout: 5s}}\ndevices: {d: {mapping: hart, port: /dev/modem, poll: 500ms}}"
+    async with Bench(site, tmp_path, paced=True) as bench:
+        await asyncio.sleep(100)
+        await bench.polls("d", 3)
+        bench.cable("d").cut()
+        await bench.quality("d.pv", Quality.STALE)
+        assert clock.monotonic() - bench.tag("d.pv").read_at == pytest.approx(3 * 0.59, abs=0.02)
+
+
 @simulated
 async def test_a_published_reading_is_as_old_as_its_driver_says(toy):
     async with Bench(toy_site("poll: 1s"), toy) as bench:
