@@ -57,7 +57,6 @@ class TagLayout(JsonLayout):
             for tag in self.carried(device):
                 if topic := self.topics.claim(device, tag):
                     self._published[tag] = _Published(topic, (tag,), origin_text(device.name, [tag]), now)
-        self._oldest_sent_at = min(self._oldest_sent_at, now)
 
     def other_topics(self) -> Iterable[bytes]:
         return map(self._discovery.topic, self._published) if self._discovery else ()
